@@ -1,0 +1,53 @@
+# Everything here needs Go and make. A target that needs more fetches it or
+# names the package.
+
+GO ?= go
+export CGO_ENABLED := 0
+
+# The release, if the checkout is at a tag, else the commit; "-dirty" if edited.
+VERSION := $(shell test -e .git && git describe --tags --always --dirty --match 'v[0-9]*' 2>/dev/null)
+BUILD    = $(GO) build -trimpath -ldflags '-s -w -X github.com/inodefs/inodefs/cmd/internal/version.stamp=$(VERSION)'
+
+# Tools are built once into bin/tools, under a name that holds their version.
+LINT_VERSION := 2.15.0
+LINT         := bin/tools/golangci-lint-$(LINT_VERSION)
+
+TESTFLAGS ?= -timeout 12m
+
+.PHONY: help build test lint cross demo clean
+
+build: ## build the programs into bin/
+	$(BUILD) -o bin/ ./cmd/...
+
+help: ## list these targets
+	@awk -F ':.*## ' '/^[a-z-]+:.*## / { printf "%-10s %s\n", $$1, $$2 }' $(MAKEFILE_LIST)
+
+demo: build ## format an image, mount it, use it, unmount it and check it
+	@PATH="$(CURDIR)/bin:$$PATH" sh docs/demo.sh
+
+test: ## run the tests; one that lacks FUSE, root or a program skips and says why
+	$(GO) test $(TESTFLAGS) ./...
+
+lint: $(LINT) ## check the formatting and run the linters
+	@unformatted=$$("$$($(GO) env GOROOT)/bin/gofmt" -l .) && test -z "$$unformatted" || \
+		{ echo "needs gofmt:" $$unformatted >&2; exit 1; }
+	$(LINT) run
+
+cross: ## compile for macOS and Windows all that needs no mount
+	GOOS=darwin GOARCH=arm64 $(GO) build ./...
+	GOOS=windows GOARCH=amd64 $(GO) build ./...
+
+clean: ## remove what the other targets made
+	rm -rf bin dist
+
+$(LINT):
+	@mkdir -p $(@D)
+	@if golangci-lint version 2>/dev/null | grep -qF 'version $(LINT_VERSION) '; then \
+		ln -sf "$$(command -v golangci-lint)" $@; \
+	else \
+		echo "building golangci-lint $(LINT_VERSION)"; \
+		GOBIN="$(CURDIR)/$(@D)" $(GO) install github.com/golangci/golangci-lint/v2/cmd/golangci-lint@v$(LINT_VERSION) && \
+		mv $(@D)/golangci-lint $@; \
+	fi
+
+# The long runs, which CI leaves out.
