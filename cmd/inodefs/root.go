@@ -1,0 +1,61 @@
+package main
+
+import (
+	"github.com/spf13/cobra"
+
+	"github.com/inodefs/inodefs/cmd/internal/cli"
+)
+
+// subcommands holds a constructor for each subcommand that this system has.
+var subcommands []func() *cobra.Command
+
+// register adds a subcommand. Its file calls it from init, so that a file
+// left out by a build constraint leaves no trace.
+func register(newCommand func() *cobra.Command) { subcommands = append(subcommands, newCommand) }
+
+// logFlags are in force by the time that a subcommand runs.
+var logFlags cli.LogFlags
+
+func newRoot() *cobra.Command {
+	root := &cobra.Command{
+		Use:   "inodefs",
+		Short: "A POSIX filesystem in one file",
+		Long: `inodefs keeps a whole POSIX filesystem in one ordinary file, which needs no root
+to mount, survives a crash at any instant, and verifies every block that it reads.
+
+IMAGE is a file, a block device, nbd://HOST:PORT/EXPORT,
+nbd+unix:///EXPORT?socket=PATH or chs://HOST:PORT.`,
+		Args:                       cobra.ArbitraryArgs,
+		SuggestionsMinimumDistance: 2,
+		RunE:                       runRoot,
+	}
+	logFlags.Register(root.PersistentFlags())
+	for _, newCommand := range subcommands {
+		root.AddCommand(withLogging(newCommand()))
+	}
+	return root
+}
+
+// runRoot runs when the command line names no subcommand.
+func runRoot(root *cobra.Command, args []string) error {
+	if len(args) == 0 {
+		root.PrintErr(root.UsageString())
+		return cli.Exit(2, nil)
+	}
+	if near := root.SuggestionsFor(args[0]); len(near) > 0 {
+		return cli.Usagef("unknown command %q (did you mean %s?)", args[0], near[0])
+	}
+	return cli.Usagef("unknown command %q", args[0])
+}
+
+func withLogging(cmd *cobra.Command) *cobra.Command {
+	if run := cmd.RunE; run != nil {
+		cmd.RunE = func(cmd *cobra.Command, args []string) error {
+			if err := logFlags.Apply(); err != nil {
+				return err
+			}
+			return run(cmd, args)
+		}
+	}
+	return cmd
+}

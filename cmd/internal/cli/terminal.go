@@ -1,0 +1,104 @@
+package cli
+
+import (
+	"fmt"
+	"io"
+	"os"
+	"strconv"
+	"strings"
+	"time"
+	"unicode"
+	"unicode/utf8"
+
+	"github.com/schollz/progressbar/v3"
+	"golang.org/x/term"
+)
+
+// IsTerminal reports whether w is a terminal.
+func IsTerminal(w io.Writer) bool {
+	file, ok := w.(*os.File)
+	return ok && term.IsTerminal(int(file.Fd()))
+}
+
+// Escape spells out, as Go would, whatever in s could drive a terminal or
+// disguise a name: control characters, changes of direction and broken UTF-8.
+func Escape(s string) string {
+	var out strings.Builder
+	for len(s) > 0 {
+		r, size := utf8.DecodeRuneInString(s)
+		switch {
+		case r == utf8.RuneError && size == 1:
+			fmt.Fprintf(&out, `\x%02x`, s[0])
+		case unicode.In(r, unicode.Cc, unicode.Bidi_Control, unicode.Zl, unicode.Zp):
+			out.WriteString(strings.Trim(strconv.QuoteRuneToASCII(r), "'"))
+		default:
+			out.WriteRune(r)
+		}
+		s = s[size:]
+	}
+	return out.String()
+}
+
+// Escaper returns how names are written to w: escaped on a terminal, and byte
+// for byte anywhere else.
+func Escaper(w io.Writer) func(string) string {
+	if IsTerminal(w) {
+		return Escape
+	}
+	return func(s string) string { return s }
+}
+
+// progressDelay is how long work must last before it is worth a progress bar.
+const progressDelay = 500 * time.Millisecond
+
+// Progress shows how many bytes of some long work are done. It shows nothing
+// unless it writes to a terminal, and is not safe for concurrent use.
+type Progress struct {
+	out         io.Writer // nil if nothing is to be shown
+	label       string
+	done, total int64
+	began       time.Time
+	bar         *progressbar.ProgressBar
+}
+
+// NewProgress begins some work of total bytes, or of an unknown amount if total
+// is not positive.
+func NewProgress(w io.Writer, label string, total int64) *Progress {
+	p := &Progress{label: label, total: total, began: time.Now()}
+	if total <= 0 {
+		p.total = -1
+	}
+	if IsTerminal(w) {
+		p.out = w
+	}
+	return p
+}
+
+// Add counts n more bytes as done.
+func (p *Progress) Add(n int64) {
+	p.done += n
+	if p.out == nil || p.bar == nil && time.Since(p.began) < progressDelay {
+		return
+	}
+	if p.bar == nil {
+		p.bar = progressbar.NewOptions64(p.total,
+			progressbar.OptionSetWriter(p.out),
+			progressbar.OptionSetDescription(p.label),
+			progressbar.OptionShowBytes(true),
+			progressbar.OptionShowCount(),
+			progressbar.OptionUseIECUnits(true),
+			progressbar.OptionSetWidth(20),
+			progressbar.OptionSetSpinnerChangeInterval(0),
+			progressbar.OptionThrottle(100*time.Millisecond),
+			progressbar.OptionClearOnFinish())
+	}
+	_ = p.bar.Set64(p.done) // a bar that cannot be drawn does not stop the work
+}
+
+// Done takes the bar off the screen.
+func (p *Progress) Done() {
+	if p.bar != nil {
+		_ = p.bar.Clear()
+		p.bar, p.out = nil, nil
+	}
+}

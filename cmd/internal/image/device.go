@@ -1,0 +1,86 @@
+// Package image turns a command's IMAGE argument, and the flags that go with
+// it, into a device or an open volume.
+//
+// It refuses an image that another program is using, and says which; it waits
+// for one that another program is closing. Each of its errors begins with the
+// image's name and, where there is one, ends with the way out.
+package image
+
+import (
+	"errors"
+	"fmt"
+	"io/fs"
+
+	"github.com/spf13/pflag"
+
+	"github.com/inodefs/inodefs/cmd/internal/cli"
+	"github.com/inodefs/inodefs/disk"
+)
+
+// Flags say where in an image the volume lies. The zero value is all of it.
+type Flags struct {
+	Offset cli.Size
+}
+
+// Register adds the flags to a command's.
+func (f *Flags) Register(flags *pflag.FlagSet) {
+	flags.Var(&f.Offset, "offset", "where in the image the volume begins")
+}
+
+// A Device is the part of an image that the flags select.
+type Device struct {
+	disk.Device
+
+	// Whole is the image that the part lies in. The two are equal unless a
+	// flag selects a part. Closing the Device closes it.
+	Whole disk.Device
+}
+
+// OpenDevice opens an image, whatever it holds.
+func (f *Flags) OpenDevice(name string, opts disk.FileOptions) (*Device, error) {
+	whole, err := f.openWhole(name, opts)
+	if err != nil {
+		return nil, err
+	}
+	part, err := f.selectPart(whole)
+	if err != nil {
+		_ = whole.Close() // nothing was written
+		return nil, fmt.Errorf("%s: %w", name, err)
+	}
+	return &Device{Device: part, Whole: whole}, nil
+}
+
+// openWhole opens the storage that name stands for.
+func (f *Flags) openWhole(name string, opts disk.FileOptions) (disk.Device, error) {
+	file, err := openWhenFree(name, opts)
+	switch {
+	case err == nil:
+		return file, nil
+	case errors.Is(err, disk.ErrLocked):
+		return nil, f.inUse(name)
+	case errors.Is(err, fs.ErrNotExist) && !opts.Create:
+		return nil, fmt.Errorf("%s: %w; 'inodefs mkfs' makes an image", name, errors.Unwrap(err))
+	}
+	return nil, err
+}
+
+// selectPart narrows a device to what the flags select.
+func (f *Flags) selectPart(dev disk.Device) (disk.Device, error) {
+	if f.Offset == 0 {
+		return dev, nil
+	}
+	off, size := int64(f.Offset), dev.Info().Size
+	if off > size {
+		return nil, fmt.Errorf("--offset %d is past the end of its %d bytes", off, size)
+	}
+	return disk.NewWindow(dev, off, size-off)
+}
+
+// MarkClosing makes other commands wait for the image instead of failing. A
+// holder that others cannot wait for in any other way, such as a daemon, calls
+// it the moment it knows that it will close.
+func (d *Device) MarkClosing() {
+	if file, ok := d.Whole.(*disk.File); ok {
+		file.MarkClosing()
+	}
+}

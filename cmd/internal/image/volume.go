@@ -1,0 +1,53 @@
+package image
+
+import (
+	"errors"
+	"fmt"
+
+	"github.com/sirupsen/logrus"
+
+	"github.com/inodefs/inodefs/cmd/internal/cli"
+	"github.com/inodefs/inodefs/disk"
+	"github.com/inodefs/inodefs/fsys"
+)
+
+// A Volume is an open volume together with the device under it.
+type Volume struct {
+	fsys.Volume
+	Device *Device
+}
+
+// Open opens the volume in an image. Unless opts says otherwise, damage is
+// reported to the log.
+func (f *Flags) Open(name string, opts fsys.Options) (*Volume, error) {
+	dev, err := f.OpenDevice(name, disk.FileOptions{ReadOnly: opts.ReadOnly})
+	if err != nil {
+		return nil, err
+	}
+	if opts.Report == nil {
+		opts.Report = func(err error) { logrus.Errorf("%s: %v", name, err) }
+	}
+	vol, err := openVolume(dev.Device, opts)
+	if err != nil {
+		_ = dev.Close() // the first error is the one to tell
+		return nil, Explain(name, err)
+	}
+	return &Volume{Volume: vol, Device: dev}, nil
+}
+
+// openVolume opens whichever kind of volume a device holds.
+func openVolume(disk.Device, fsys.Options) (fsys.Volume, error) {
+	return nil, errors.ErrUnsupported
+}
+
+// Explain gives an error from opening a volume the image's name and the way out.
+func Explain(name string, err error) error {
+	return fmt.Errorf("%s: %w", name, err)
+}
+
+// Close closes the volume and then its device.
+func (v *Volume) Close() (err error) {
+	v.Device.MarkClosing()
+	defer cli.Close(v.Device, &err)
+	return v.Volume.Close()
+}

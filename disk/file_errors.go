@@ -1,0 +1,49 @@
+package disk
+
+import (
+	"errors"
+	"io/fs"
+	"syscall"
+)
+
+var (
+	// ErrLocked reports that another holder of a file's lock excludes this one.
+	// It wraps EBUSY.
+	ErrLocked error = &explained{"in use", syscall.EBUSY}
+
+	// ErrClosing is ErrLocked from a holder that has called [File.MarkClosing]:
+	// the lock is worth waiting for.
+	ErrClosing error = &explained{"in use by a program that is closing it", ErrLocked}
+
+	errNotStorage = &explained{"neither a regular file nor a block device", syscall.EINVAL}
+	errCutShort   = &explained{"the file was cut short while it was open", syscall.EIO}
+)
+
+// An explained error says in its own words what its cause means here.
+type explained struct {
+	text  string
+	cause error
+}
+
+func (e *explained) Error() string { return e.text }
+func (e *explained) Unwrap() error { return e.cause }
+
+// hostError names the file in an error of the host's, and rewords those that
+// would be mistaken for the state of the volume inside it.
+func hostError(op, path string, err error) error {
+	if err == nil {
+		return nil
+	}
+	if inner, ok := errors.AsType[*fs.PathError](err); ok {
+		err = inner.Err
+	}
+	switch {
+	case errors.Is(err, errHostFull):
+		err = &explained{"the host's disk is full; free some space on it", syscall.ENOSPC}
+	case errors.Is(err, syscall.EDQUOT):
+		err = &explained{"the quota on the host's disk is used up; free some space on it", err}
+	case errors.Is(err, syscall.EFBIG):
+		err = &explained{"the host does not allow a file this large here; choose a smaller size or another disk", err}
+	}
+	return &fs.PathError{Op: op, Path: path, Err: err}
+}
