@@ -52,6 +52,9 @@ func (f *Flags) OpenDevice(name string, opts disk.FileOptions) (*Device, error) 
 
 // openWhole opens the storage that name stands for.
 func (f *Flags) openWhole(name string, opts disk.FileOptions) (disk.Device, error) {
+	if IsRemote(name) {
+		return openRemote(name, opts.ReadOnly)
+	}
 	file, err := openWhenFree(name, opts)
 	switch {
 	case err == nil:
