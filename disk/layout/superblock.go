@@ -1,0 +1,133 @@
+package layout
+
+import (
+	"bytes"
+	"fmt"
+)
+
+// MaxLabel is the length of the longest label, in bytes.
+const MaxLabel = 64
+
+// checksumCRC32C is the one checksum algorithm, and ChecksumSize its width.
+const (
+	checksumCRC32C = 1
+	ChecksumSize   = 4
+)
+
+// Features are flags for what later versions add. None is defined, so any
+// that is set is unknown.
+type Features struct {
+	Ignorable uint64 // if unknown, carry on
+	ReadOnly  uint64 // if unknown, do not write
+	Required  uint64 // if unknown, do not open
+}
+
+// A Superblock is what does not change while a volume is open.
+//
+// It lies within the block's first sector, so a write of it cannot tear. Its
+// checksum has no salt, and its commit number is the Sequence.
+//
+//	 64  version            u32      136  blocks             u64
+//	 68  block size         u32      144  inodes             u64
+//	 72  features           3 u64    152  overwrite reserve  u64
+//	 96  UUID               16       160  delete reserve     u64
+//	112  hash key           16       168  created            i64
+//	128  salt               u32      176  label              64
+//	132  checksum, width    2 u8     240  regions            7 x (start, count)
+//	134  inode size         u16      352  spare, to 511
+type Superblock struct {
+	Sequence uint64 // of the two copies, the higher is in force
+	Features Features
+	UUID     [16]byte
+	HashKey  [16]byte
+	Salt     Salt
+	Created  int64 // seconds since 1970
+	Label    string
+	Geometry
+
+	spare [160]byte // kept for the sake of ignorable features
+}
+
+// Encode returns the sealed copy that belongs at addr.
+func (sb *Superblock) Encode(addr Addr) []byte {
+	b := NewBlock(Ref{Addr: addr, Kind: KindSuperblock})
+	le.PutUint32(b[64:], Version)
+	le.PutUint32(b[68:], BlockSize)
+	b[132], b[133] = checksumCRC32C, ChecksumSize
+	le.PutUint16(b[134:], InodeSize)
+	copy(b[96:], sb.UUID[:])
+	copy(b[112:], sb.HashKey[:])
+	le.PutUint32(b[128:], uint32(sb.Salt))
+	le.PutUint64(b[168:], uint64(sb.Created))
+	copy(b[176:176+MaxLabel], sb.Label)
+	for off, field := range sb.words() {
+		le.PutUint64(b[off:], *field)
+	}
+	copy(b[352:], sb.spare[:])
+	Seal(b, 0, sb.Sequence)
+	return b
+}
+
+// words maps the offsets of the 64-bit fields to the fields.
+func (sb *Superblock) words() map[int]*uint64 {
+	words := map[int]*uint64{
+		72: &sb.Features.Ignorable, 80: &sb.Features.ReadOnly, 88: &sb.Features.Required,
+		136: &sb.Blocks, 144: &sb.Inodes, 152: &sb.OverwriteReserve, 160: &sb.DeleteReserve,
+	}
+	for i, r := range sb.Regions() {
+		words[240+16*i], words[248+16*i] = (*uint64)(&r.Start), &r.Count
+	}
+	return words
+}
+
+// DecodeSuperblock verifies and decodes the copy that was read from addr. The
+// error is ErrNotImage, ErrNewer or a *DamageError.
+func DecodeSuperblock(b []byte, addr Addr) (*Superblock, error) {
+	ref := Ref{Addr: addr, Kind: KindSuperblock}
+	if !HasMagic(b) {
+		return nil, ErrNotImage
+	}
+	if err := Verify(b, 0, ref); err != nil {
+		return nil, err
+	}
+	switch v := le.Uint32(b[64:]); {
+	case v > Version:
+		return nil, fmt.Errorf("%w: its format is version %d, and this one reads version %d", ErrNewer, v, Version)
+	case v < Version:
+		return nil, ref.Damaged("it has no version")
+	}
+	label, _, _ := bytes.Cut(b[176:176+MaxLabel], []byte{0})
+	sb := &Superblock{
+		Sequence: ReadHeader(b).Commit,
+		UUID:     [16]byte(b[96:]),
+		HashKey:  [16]byte(b[112:]),
+		Salt:     Salt(le.Uint32(b[128:])),
+		Created:  int64(le.Uint64(b[168:])),
+		Label:    string(label),
+		spare:    [160]byte(b[352:]),
+	}
+	for off, field := range sb.words() {
+		*field = le.Uint64(b[off:])
+	}
+	if f := sb.Features.Required; f != 0 {
+		return nil, fmt.Errorf("%w: it uses unknown features (%#x)", ErrNewer, f)
+	}
+	if le.Uint32(b[68:]) != BlockSize || le.Uint16(b[134:]) != InodeSize || b[132] != checksumCRC32C || b[133] != ChecksumSize {
+		return nil, fmt.Errorf("%w: its block size, inode size or checksum is unknown", ErrNewer)
+	}
+	if err := sb.Validate(); err != nil {
+		return nil, ref.Damaged(err.Error())
+	}
+	if addr != 0 && addr != sb.Last() {
+		return nil, ref.Damaged("it is not at the end of its volume")
+	}
+	return sb, nil
+}
+
+// CheckWritable returns ErrNewer if the volume may only be read.
+func (sb *Superblock) CheckWritable() error {
+	if f := sb.Features.ReadOnly; f != 0 {
+		return fmt.Errorf("%w to change it: it uses unknown features (%#x), but can be opened read-only", ErrNewer, f)
+	}
+	return nil
+}
