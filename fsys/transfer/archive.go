@@ -1,0 +1,146 @@
+package transfer
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"maps"
+	"slices"
+	"syscall"
+	"time"
+
+	"github.com/inodefs/inodefs/fsys"
+	"github.com/inodefs/inodefs/fsys/transfer/internal/tar"
+)
+
+// An Archive is a Source: the tree that unpacking a tar would leave, whatever
+// the order of its members. It stands for a directory's contents, and may be
+// copied more than once.
+type Archive struct {
+	name  string
+	plain *plainTar
+	top   *member
+}
+
+// A member is a file of an archive. Its hard links share it.
+type member struct {
+	header   *tar.Header        // nil for a directory that is only implied
+	dataAt   int64              // in the plain tar; no two members' are equal
+	linked   bool               // it has had more than one name
+	children map[string]*member // nil unless it is a directory
+}
+
+// OpenArchive reads the list of a tar that is plain or compressed with gzip or
+// zstd. Unless r is a plain tar in a regular file, which must then stay open,
+// it is unpacked into one temporary file. The name is for messages.
+func OpenArchive(ctx context.Context, r io.Reader, name string) (*Archive, error) {
+	plain, err := openPlainTar(ctx, r)
+	if err != nil {
+		return nil, pathError(name, err)
+	}
+	a := &Archive{name: name, plain: plain, top: &member{children: map[string]*member{}}}
+	for list := tar.NewReader(plain); ; {
+		h, err := list.Next()
+		if errors.Is(err, io.EOF) {
+			return a, nil
+		}
+		if err == nil {
+			if err = a.insert(h, list.Offset()); err != nil {
+				err = fmt.Errorf("%s: %w", h.Name, err)
+			}
+		}
+		if err = firstError(err, context.Cause(ctx)); err != nil {
+			return nil, firstError(pathError(name, err), a.Close())
+		}
+	}
+}
+
+// Close removes the temporary file, if there is one.
+func (a *Archive) Close() error { return a.plain.close() }
+
+// insert adds a member, in the place of any earlier one of that name.
+func (a *Archive) insert(h *tar.Header, dataAt int64) (err error) {
+	m := &member{header: h, dataAt: dataAt}
+	if h.HardLink != "" {
+		if m, err = a.linkTarget(h.HardLink); err != nil {
+			return err
+		}
+	}
+	names, err := splitMember(h.Name)
+	if err != nil {
+		return err
+	}
+	dir, old, name := a.top, a.top, ""
+	for _, step := range names {
+		if old == nil {
+			old = &member{children: map[string]*member{}}
+			dir.children[name] = old
+		}
+		if old.children == nil {
+			return fmt.Errorf("%s is not a directory, and no link is followed: %w", name, syscall.ENOTDIR)
+		}
+		dir, old, name = old, old.children[step], step
+	}
+	switch isDir := m.header.Attr.Mode.IsDir(); {
+	case isDir && old != nil && old.children != nil:
+		old.header = h
+		return nil
+	case isDir:
+		m.children = map[string]*member{}
+	case old == a.top || old != nil && len(old.children) > 0:
+		return syscall.EISDIR
+	}
+	dir.children[name] = m
+	return nil
+}
+
+func (a *Archive) linkTarget(path string) (*member, error) {
+	names, err := splitMember(path)
+	if err != nil {
+		return nil, err
+	}
+	m := a.top
+	for _, name := range names {
+		if m = m.children[name]; m == nil {
+			break
+		}
+	}
+	if m == nil || m.children != nil {
+		return nil, fmt.Errorf("it is a hard link to %s, which is no earlier file of the tar: %w", path, syscall.ENOENT)
+	}
+	m.linked = true
+	return m, nil
+}
+
+func (*Archive) topName() string { return "." }
+
+func (a *Archive) describe(path string) string { return a.name + ": " + path }
+
+func (a *Archive) walk(_ walkOptions, visit func(*entry) error) error {
+	return a.descend(topEntry(), a.top, visit)
+}
+
+func (a *Archive) descend(e *entry, m *member, visit func(*entry) error) error {
+	if m.header == nil {
+		e.Mode, e.Mtime, e.implied = fsys.TypeDir|0o755, time.Now(), true
+	} else {
+		e.fromMember(m.header)
+		e.open = func() (*contents, error) {
+			spans := m.header.Spans
+			return &contents{spans: spans, reader: io.NewSectionReader(a.plain, m.dataAt, tar.DataSize(spans))}, nil
+		}
+	}
+	if m.linked {
+		e.id = fileID{inode: uint64(m.dataAt)}
+	}
+	if err := visit(e); err != nil {
+		return err
+	}
+	for _, name := range slices.Sorted(maps.Keys(m.children)) {
+		if err := a.descend(e.child(name), m.children[name], visit); err != nil {
+			return err
+		}
+	}
+	return nil
+}

@@ -1,0 +1,126 @@
+package transfer
+
+import (
+	"errors"
+	"fmt"
+	"io"
+	"io/fs"
+	"os"
+	"path"
+	"strings"
+	"syscall"
+
+	"github.com/inodefs/inodefs/fsys"
+	"github.com/inodefs/inodefs/fsys/transfer/internal/tar"
+)
+
+// maxDepth bounds the nesting of directories, and so a walk's memory.
+const maxDepth = 2048
+
+var (
+	errIsImage = errors.New("this is the image itself, and is not copied")
+	errTooDeep = fmt.Errorf("more than %d directories deep: %w", maxDepth, syscall.ENAMETOOLONG)
+)
+
+// An entry is one name of a source, with the file that it names.
+type entry struct {
+	name  string // in its directory; empty for the top
+	path  string // from the top, which is "."
+	depth int    // 0 for the top
+	err   error  // why it could not be read; if set, nothing below counts
+
+	fsys.Attr
+	target string // of a symbolic link
+	xattrs map[string][]byte
+
+	// implied marks a directory that a tar needs but does not describe.
+	implied bool
+
+	// A source marks the names of one file with the same id, or gives linkTo,
+	// the path of an earlier name. A sink heeds only linkTo.
+	id     fileID
+	linkTo string
+
+	// A source gives a regular file's contents as open. A sink reads them, at
+	// most once, through data.
+	open func() (*contents, error)
+	data func(use func(*data) error) error
+}
+
+// A fileID tells apart a source's files that have several names.
+type fileID struct{ device, inode uint64 }
+
+// The contents of a regular file are its spans of data, between holes.
+type contents struct {
+	spans  []tar.Span
+	bytes  []byte    // those of the spans end to end, if they are in memory
+	reader io.Reader // or else where to read them
+	closer io.Closer // may be nil
+}
+
+type walkOptions struct {
+	wantData bool        // most files will be opened, so reading ahead pays
+	image    fs.FileInfo // see Options.Image
+}
+
+func topEntry() *entry { return &entry{path: "."} }
+
+func (e *entry) child(name string) *entry {
+	child := &entry{name: name, path: name, depth: e.depth + 1}
+	if e.depth > 0 {
+		child.path = e.path + "/" + name
+	}
+	return child
+}
+
+// vet returns the reason, if there is one, why an entry cannot be copied.
+func (e *entry) vet() error {
+	switch {
+	case e.err != nil:
+		return e.err
+	case e.depth > maxDepth:
+		return errTooDeep
+	case e.depth > 0:
+		return vetName(e.name)
+	}
+	return nil
+}
+
+// vetName returns an error unless name is one component that leads down.
+func vetName(name string) error {
+	if name == "" || name == "." || name == ".." || strings.ContainsAny(name, "/\x00") {
+		return fmt.Errorf("%q is not a valid name: %w", name, syscall.EINVAL)
+	}
+	return nil
+}
+
+// baseName returns the topName of a source at a path with slashes.
+func baseName(source string) string {
+	if name := path.Base(source); vetName(name) == nil {
+		return name
+	}
+	return "."
+}
+
+// below joins a path to the top's, without the cleaning that would change the
+// meaning of ".." after a symbolic link.
+func below(top, path string) string {
+	if path == "." {
+		return top
+	}
+	return strings.TrimSuffix(strings.TrimSuffix(top, "/."), "/") + "/" + path
+}
+
+// bare strips from an error the paths that package os puts on it.
+func bare(err error) error {
+	if wrapped, ok := errors.AsType[*os.LinkError](err); ok {
+		return wrapped.Err
+	}
+	// An error from deeper down that names a path names the image, and is kept.
+	if wrapped, ok := errors.AsType[*fs.PathError](err); ok {
+		if errno, ok := errors.AsType[syscall.Errno](wrapped); ok && errno.Error() == wrapped.Err.Error() {
+			return wrapped.Err
+		}
+	}
+	return err
+}
