@@ -1,0 +1,138 @@
+package disk
+
+import (
+	"errors"
+	"fmt"
+	"strings"
+	"syscall"
+)
+
+// ErrNoPartitionTable reports that a disk or a partition is not divided.
+var ErrNoPartitionTable = errors.New("no partition table")
+
+// A Scheme is a kind of partition table.
+type Scheme string
+
+// The schemes.
+const (
+	MBR Scheme = "MBR" // and the tables within its partitions
+	GPT Scheme = "GPT"
+)
+
+// TypeMinix is the Type of a MINIX partition in an MBR.
+const TypeMinix = "0x81"
+
+// A Partition is one slot of a table.
+type Partition struct {
+	Type        string // as "0x81" in an MBR and a GUID in a GPT; empty if the slot is
+	Bootable    bool
+	Start, Size int64 // in bytes, from the start of the disk at any level
+}
+
+// A PartitionTable is the division of a disk, or of one of its partitions.
+// Its slots are as stored: only [PartitionTable.Select] vouches for one.
+type PartitionTable struct {
+	Scheme Scheme
+	Slots  []Partition
+
+	noun     string
+	diskSize int64
+	within   byteRange   // what the table divides
+	own      []byteRange // where it is kept
+}
+
+type byteRange struct{ start, end int64 }
+
+func (r byteRange) overlaps(o byteRange) bool { return r.start < o.end && o.start < r.end }
+
+func (p Partition) bytes() byteRange { return byteRange{p.Start, p.Start + p.Size} }
+
+// ReadPartitions reads the MBR or GPT of a disk.
+func ReadPartitions(dev Device) (*PartitionTable, error) {
+	size := dev.Info().Size
+	t := &PartitionTable{Scheme: MBR, noun: "partition", diskSize: size, within: byteRange{0, size}}
+	if err := t.readMBR(dev); err != nil {
+		return nil, err
+	}
+	for _, p := range t.Slots {
+		if p.Type == typeProtective {
+			return readGPT(dev)
+		}
+	}
+	return t, nil
+}
+
+// ReadSubpartitions reads the division of p, a partition of dev: the logical
+// partitions of an extended one, and otherwise a MINIX subpartition table.
+func ReadSubpartitions(dev Device, p Partition) (*PartitionTable, error) {
+	t := &PartitionTable{Scheme: MBR, noun: "subpartition", diskSize: dev.Info().Size, within: p.bytes()}
+	read := t.readMBR
+	if p.extended() {
+		read = t.readLogical
+	}
+	if err := read(dev); err != nil {
+		return nil, err
+	}
+	return t, nil
+}
+
+// Select returns slot n, counting from 0, if it is in use and lies within the
+// disk and within what the table divides.
+func (t *PartitionTable) Select(n int) (Partition, error) {
+	if n < 0 || n >= len(t.Slots) {
+		return Partition{}, t.refuse(n, "is out of range; the table has "+t.String())
+	}
+	switch p := t.Slots[n]; {
+	case p.Type == "":
+		return Partition{}, t.refuse(n, "is empty; the table has "+t.String())
+	case p.bytes().end > t.diskSize:
+		return Partition{}, t.refuse(n, fmt.Sprintf("ends at byte %d of a disk of %d, which may be truncated", p.bytes().end, t.diskSize))
+	case p.Start < t.within.start || p.bytes().end > t.within.end:
+		return Partition{}, t.refuse(n, "lies outside the space that its table divides")
+	default:
+		return p, nil
+	}
+}
+
+// SelectWritable is Select for a partition that will be written, and so must
+// share no byte with another or with the table.
+func (t *PartitionTable) SelectWritable(n int) (Partition, error) {
+	p, err := t.Select(n)
+	if err != nil {
+		return Partition{}, err
+	}
+	for _, r := range t.own {
+		if r.overlaps(p.bytes()) {
+			return Partition{}, t.refuse(n, "overlaps its table, so it cannot be written")
+		}
+	}
+	for i, other := range t.Slots {
+		if i != n && other.Type != "" && other.bytes().overlaps(p.bytes()) {
+			return Partition{}, t.refuse(n, fmt.Sprintf("overlaps %s %d, so it cannot be written", t.noun, i))
+		}
+	}
+	return p, nil
+}
+
+func partitionError(text string) error { return &explained{text, syscall.EINVAL} }
+
+func (t *PartitionTable) refuse(n int, why string) error {
+	return partitionError(fmt.Sprintf("%s %d %s", t.noun, n, why))
+}
+
+// String lists the slots in use on one line.
+func (t *PartitionTable) String() string {
+	var used []string
+	for i, p := range t.Slots {
+		if p.Type != "" {
+			used = append(used, fmt.Sprintf("%d (type %s, %d KiB)", i, p.Type, p.Size>>10))
+		}
+	}
+	switch len(used) {
+	case 0:
+		return "no " + t.noun + "s"
+	case 1:
+		return t.noun + " " + used[0]
+	}
+	return t.noun + "s " + strings.Join(used, ", ")
+}
