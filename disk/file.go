@@ -120,6 +120,19 @@ func (f *File) Regular() bool { return f.regular }
 // Created reports whether OpenFile made the file.
 func (f *File) Created() bool { return f.created }
 
+// NextData returns the first offset at or after off that may hold anything but
+// zeros, or the size if there is none.
+func (f *File) NextData(off int64) int64 {
+	next, err := f.seekData(off)
+	switch {
+	case errors.Is(err, syscall.ENXIO):
+		return f.size.Load()
+	case err != nil:
+		return off
+	}
+	return next
+}
+
 // ReadAt implements Device.
 func (f *File) ReadAt(p []byte, off int64) (int, error) {
 	if err := CheckRange(off, int64(len(p)), f.size.Load()); err != nil {

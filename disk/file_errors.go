@@ -15,6 +15,10 @@ var (
 	// the lock is worth waiting for.
 	ErrClosing error = &explained{"in use by a program that is closing it", ErrLocked}
 
+	// ErrHostFull reports that the disk under an image has no room, as opposed
+	// to the volume inside it. It wraps ENOSPC.
+	ErrHostFull error = &explained{"the host's disk is full; free some space on it", syscall.ENOSPC}
+
 	errNotStorage = &explained{"neither a regular file nor a block device", syscall.EINVAL}
 	errCutShort   = &explained{"the file was cut short while it was open", syscall.EIO}
 )
@@ -38,8 +42,8 @@ func hostError(op, path string, err error) error {
 		err = inner.Err
 	}
 	switch {
-	case errors.Is(err, errHostFull):
-		err = &explained{"the host's disk is full; free some space on it", syscall.ENOSPC}
+	case errors.Is(err, noSpace):
+		err = ErrHostFull
 	case errors.Is(err, syscall.EDQUOT):
 		err = &explained{"the quota on the host's disk is used up; free some space on it", err}
 	case errors.Is(err, syscall.EFBIG):

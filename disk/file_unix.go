@@ -11,7 +11,7 @@ import (
 	"golang.org/x/sys/unix"
 )
 
-const errHostFull = unix.ENOSPC
+const noSpace = unix.ENOSPC
 
 // acquire takes the file's lock. Where the host's filesystem has no locks it
 // goes on without, and leaves Info.Lock empty to say so.
@@ -63,6 +63,8 @@ func (f *File) lockName() string {
 	}
 	return fmt.Sprintf("%s:%x:%x", boot, st.Dev, st.Ino)
 }
+
+func (f *File) seekData(off int64) (int64, error) { return f.file.Seek(off, unix.SEEK_DATA) }
 
 func (f *File) truncate(size int64) error { return f.file.Truncate(size) }
 

@@ -10,7 +10,7 @@ import (
 	"golang.org/x/sys/windows"
 )
 
-const errHostFull = windows.ERROR_DISK_FULL
+const noSpace = windows.ERROR_DISK_FULL
 
 // MarkClosing does nothing on Windows, where nothing closes in the background.
 func (*File) MarkClosing() {}
@@ -46,6 +46,8 @@ func lockName(file windows.Handle) string {
 }
 
 func (f *File) measure() (int64, error) { return f.file.Seek(0, io.SeekEnd) }
+
+func (*File) seekData(int64) (int64, error) { return 0, errors.ErrUnsupported }
 
 func (f *File) flush() error { return f.file.Sync() }
 

@@ -4,6 +4,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/inodefs/inodefs/cmd/internal/cli"
+	"github.com/inodefs/inodefs/cmd/internal/version"
 )
 
 // subcommands holds a constructor for each subcommand that this system has.
@@ -25,6 +26,7 @@ to mount, survives a crash at any instant, and verifies every block that it read
 
 IMAGE is a file, a block device, nbd://HOST:PORT/EXPORT,
 nbd+unix:///EXPORT?socket=PATH or chs://HOST:PORT.`,
+		Version:                    version.String(),
 		Args:                       cobra.ArbitraryArgs,
 		SuggestionsMinimumDistance: 2,
 		RunE:                       runRoot,

@@ -39,7 +39,7 @@ func attrOf(info fs.FileInfo, err error) (fsys.Attr, error) {
 	if err != nil {
 		return fsys.Attr{}, err
 	}
-	return info.Sys().(fsys.Attr), nil
+	return fsys.AttrOf(info), nil
 }
 
 type volumeWalk struct {

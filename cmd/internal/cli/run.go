@@ -51,9 +51,37 @@ func Run(root *cobra.Command, args []string) int {
 		line = fmt.Sprintf("%s; see '%s --help'", line, cmd.CommandPath())
 	}
 	if line != "" {
-		root.PrintErrf("%s: %s\n", root.Name(), line)
+		Report(cmd, errors.New(line))
 	}
 	return status
+}
+
+// Report prints an error that does not end the command.
+func Report(cmd *cobra.Command, err error) {
+	cmd.PrintErrf("%s: %s\n", cmd.Root().Name(), Message(err))
+}
+
+// Failures reports the errors that a command goes on after, and remembers them
+// for its status.
+type Failures struct {
+	Cmd    *cobra.Command
+	failed bool
+}
+
+// Add reports an error, unless it is nil.
+func (f *Failures) Add(err error) {
+	if err != nil {
+		f.failed = true
+		Report(f.Cmd, err)
+	}
+}
+
+// Err returns what the command should: nil, or a failure with nothing more to say.
+func (f *Failures) Err() error {
+	if !f.failed {
+		return nil
+	}
+	return Exit(statusOf(f.Cmd, failureKey, statusFailure), nil)
 }
 
 func noteBeginning(cmd *cobra.Command, began *bool) {

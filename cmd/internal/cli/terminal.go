@@ -95,10 +95,11 @@ func (p *Progress) Add(n int64) {
 	_ = p.bar.Set64(p.done) // a bar that cannot be drawn does not stop the work
 }
 
-// Done takes the bar off the screen.
+// Done takes the bar off the screen, at the end or to make way for a message.
+// A later Add brings it back.
 func (p *Progress) Done() {
 	if p.bar != nil {
 		_ = p.bar.Clear()
-		p.bar, p.out = nil, nil
+		p.bar = nil
 	}
 }

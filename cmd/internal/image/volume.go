@@ -2,7 +2,6 @@ package image
 
 import (
 	"errors"
-	"fmt"
 
 	"github.com/sirupsen/logrus"
 
@@ -38,11 +37,6 @@ func (f *Flags) Open(name string, opts fsys.Options) (*Volume, error) {
 // openVolume opens whichever kind of volume a device holds.
 func openVolume(disk.Device, fsys.Options) (fsys.Volume, error) {
 	return nil, errors.ErrUnsupported
-}
-
-// Explain gives an error from opening a volume the image's name and the way out.
-func Explain(name string, err error) error {
-	return fmt.Errorf("%s: %w", name, err)
 }
 
 // Close closes the volume and then its device.

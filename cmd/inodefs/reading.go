@@ -1,0 +1,33 @@
+package main
+
+import (
+	"github.com/spf13/cobra"
+
+	"github.com/inodefs/inodefs/cmd/internal/cli"
+	"github.com/inodefs/inodefs/cmd/internal/image"
+	"github.com/inodefs/inodefs/fsys"
+)
+
+// readsImage completes a command whose first argument is an image that it only
+// reads. run gets that image's files, and all of the arguments.
+func readsImage(cmd *cobra.Command, run func(files *fsys.FS, args []string) error) *cobra.Command {
+	var img image.Flags
+	img.Register(cmd.Flags())
+	cmd.RunE = func(_ *cobra.Command, args []string) (err error) {
+		vol, err := img.Open(args[0], fsys.Options{ReadOnly: true})
+		if err != nil {
+			return err
+		}
+		defer cli.Close(vol, &err)
+		return run(fsys.NewFS(vol), args)
+	}
+	return cmd
+}
+
+// pathOrRoot returns the optional PATH that follows IMAGE.
+func pathOrRoot(args []string) string {
+	if len(args) > 1 {
+		return args[1]
+	}
+	return "/"
+}

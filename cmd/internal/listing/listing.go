@@ -1,0 +1,59 @@
+// Package listing prints files as ls(1) does.
+package listing
+
+import (
+	"bufio"
+	"fmt"
+	"io"
+	"strconv"
+
+	"github.com/inodefs/inodefs/fsys"
+)
+
+// An Entry is one line of a listing.
+type Entry struct {
+	Name   string
+	Attr   fsys.Attr
+	Target string // of a symbolic link
+}
+
+// Write prints entries one to a line, in the order given. The long form is that
+// of ls -ln --time-style=long-iso: ids are numbers, since an image's owners need
+// not be this host's. Names and targets go through escape.
+func Write(w io.Writer, entries []Entry, long bool, escape func(string) string) error {
+	var widths [columnCount]int
+	if long {
+		for _, e := range entries {
+			for i, text := range columns(e.Attr) {
+				widths[i] = max(widths[i], len(text))
+			}
+		}
+	}
+	out := bufio.NewWriter(w)
+	for _, e := range entries {
+		name := e.Name
+		if long {
+			for i, text := range columns(e.Attr) {
+				fmt.Fprintf(out, "%*s ", widths[i], text)
+			}
+			if e.Attr.Mode.Type() == fsys.TypeSymlink {
+				name += " -> " + e.Target
+			}
+		}
+		fmt.Fprintln(out, escape(name))
+	}
+	return out.Flush()
+}
+
+const columnCount = 6
+
+func columns(attr fsys.Attr) [columnCount]string {
+	size := strconv.FormatInt(attr.Size, 10)
+	if kind := attr.Mode.Type(); kind == fsys.TypeChar || kind == fsys.TypeBlock {
+		size = fmt.Sprintf("%d, %d", attr.Device.Major, attr.Device.Minor)
+	}
+	return [...]string{
+		attr.Mode.String(), fmt.Sprint(attr.Links), fmt.Sprint(attr.UID), fmt.Sprint(attr.GID),
+		size, attr.Mtime.Local().Format("2006-01-02 15:04"),
+	}
+}
