@@ -16,8 +16,8 @@
 //
 // A sector here is half of the disk.SectorSize that a Device should write
 // whole, and a connection can break between the halves. A volume is safe all
-// the same, because whatever it relies on landing whole lies within the first
-// 256 bytes of a sector.
+// the same: a journal head lies in its first 64 bytes, the superblock's copies
+// are written one at a time, and whatever else is torn is replayed or dropped.
 package chs
 
 import (
