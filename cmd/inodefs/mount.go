@@ -1,0 +1,66 @@
+//go:build linux
+
+package main
+
+import (
+	"github.com/spf13/cobra"
+
+	"github.com/inodefs/inodefs/cmd/internal/cli"
+	"github.com/inodefs/inodefs/cmd/internal/daemon"
+)
+
+func init() { register(newMount) }
+
+func newMount() *cobra.Command {
+	var (
+		config     daemon.Config
+		options    []string
+		foreground bool
+	)
+	cmd := &cobra.Command{
+		Use:   "mount IMAGE DIR",
+		Short: "Mount an image on a directory",
+		Long: `Mount an image on a directory. The command returns when the mount works, and
+leaves a daemon that logs to syslog or to --log-file.
+
+Options for -o, separated by commas:
+  ro, rw                 read-only, or writable (the default)
+  allow_other            admit other users, subject to the files' permissions
+  suid, dev              honour setuid bits, and device files (root only)
+  noexec                 refuse to run programs
+  relatime, noatime, strictatime
+                         when a read updates the access time
+  sync                   make each write durable before it returns
+  writeback              let the kernel gather writes until close or fsync
+  nodiscard              do not give freed space back to the host
+  cache=SIZE             memory for metadata (default 64M)
+  offset=, partition=, subpartition=, log-level=, log-file=
+                         the same as the flags
+Words meant for mount(8), such as nofail, noauto, user and x-*, are ignored.`,
+		Example: `  inodefs mount data.img mnt
+  inodefs mount -o ro,allow_other data.img /srv/data`,
+		Args: cli.Args("IMAGE", "DIR"),
+		RunE: func(cmd *cobra.Command, args []string) error {
+			config.Image, config.Dir = args[0], args[1]
+			logging := logFlags
+			if err := config.SetOptions(options, cmd.Flags()); err != nil {
+				return err
+			}
+			if logFlags != logging {
+				if err := logFlags.Apply(); err != nil {
+					return err
+				}
+			}
+			if foreground {
+				return config.Serve(nil)
+			}
+			return config.ServeInBackground(logFlags.File)
+		},
+	}
+	flags := cmd.Flags()
+	config.Place.Register(flags)
+	flags.StringArrayVarP(&options, "options", "o", nil, "mount `OPTIONS`, as listed above")
+	flags.BoolVarP(&foreground, "foreground", "f", false, "stay until unmounted, and log to standard error")
+	flags.StringVar(&config.ProfileDir, "profile", "", "write CPU and heap profiles to `DIR`, at SIGUSR1 and at unmount")
+	return cmd
+}

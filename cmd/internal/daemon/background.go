@@ -1,0 +1,102 @@
+//go:build linux
+
+package daemon
+
+import (
+	"bufio"
+	"context"
+	"errors"
+	"fmt"
+	"os"
+	"os/exec"
+	"strings"
+	"syscall"
+
+	"github.com/sirupsen/logrus"
+	"golang.org/x/sys/unix"
+
+	"github.com/inodefs/inodefs/cmd/internal/cli"
+)
+
+// Go cannot fork, so the command runs itself again in a session of its own. The
+// child's standard error is a pipe, which the parent passes on to the user until
+// the child either exits or writes readyMark and lets go of it.
+const (
+	childVariable = "_INODEFS_DAEMON"
+	readyMark     = "\x00"
+)
+
+// ServeInBackground returns once another process serves the mount, or has failed
+// to. That process logs to logFile, or to syslog if there is none.
+func (c *Config) ServeInBackground(logFile string) error {
+	if os.Getenv(childVariable) == "" {
+		return startChild()
+	}
+	detached := false
+	err := c.Serve(func() error {
+		if err := redirectLog(logFile); err != nil {
+			return err
+		}
+		detached = true
+		return leaveParent()
+	})
+	if err != nil && detached {
+		logrus.Error(cli.Message(err))
+	}
+	return err
+}
+
+func startChild() error {
+	program, err := os.Executable()
+	if err != nil {
+		return fmt.Errorf("starting the daemon: %w; try --foreground", err)
+	}
+	child := &exec.Cmd{
+		Path:        program,
+		Args:        os.Args,
+		Env:         append(os.Environ(), childVariable+"=1"),
+		SysProcAttr: &syscall.SysProcAttr{Setsid: true},
+	}
+	stderr, err := child.StderrPipe()
+	if err != nil {
+		return err
+	}
+	interrupted, stop := cli.Interruptible(context.Background())
+	defer stop()
+	if err := child.Start(); err != nil {
+		return fmt.Errorf("starting the daemon: %w; try --foreground", err)
+	}
+	spare := context.AfterFunc(interrupted, func() { _ = child.Process.Signal(syscall.SIGTERM) })
+
+	for said := bufio.NewReader(stderr); ; {
+		line, err := said.ReadString('\n')
+		if strings.HasPrefix(line, readyMark) && spare() {
+			return nil
+		}
+		if !strings.HasPrefix(line, readyMark) {
+			fmt.Fprint(os.Stderr, line)
+		}
+		if err != nil {
+			return failureOf(child.Wait())
+		}
+	}
+}
+
+// failureOf is the parent's error for a child that ended in this way.
+func failureOf(waited error) error {
+	if waited == nil {
+		return errors.New("interrupted")
+	}
+	if exit, ok := errors.AsType[*exec.ExitError](waited); ok && exit.Exited() {
+		return cli.Exit(exit.ExitCode(), nil) // the child has said why
+	}
+	return fmt.Errorf("the daemon ended before it had mounted: %w", waited)
+}
+
+// leaveParent tells the parent that the mount works, and closes the pipe.
+func leaveParent() error {
+	if _, err := fmt.Fprintln(os.Stderr, readyMark); err != nil {
+		return fmt.Errorf("the mount command has gone: %w", err)
+	}
+	return unix.Dup3(unix.Stdout, unix.Stderr, 0) // which is the null device
+}

@@ -1,0 +1,119 @@
+//go:build linux
+
+package daemon
+
+import (
+	"slices"
+	"strings"
+
+	"github.com/spf13/pflag"
+
+	"github.com/inodefs/inodefs/cmd/internal/cli"
+	"github.com/inodefs/inodefs/cmd/internal/image"
+	"github.com/inodefs/inodefs/fsys"
+	"github.com/inodefs/inodefs/fsys/fusefs"
+)
+
+// A Config says what to mount, where and how.
+type Config struct {
+	Image      string
+	Place      image.Flags
+	Dir        string
+	ProfileDir string // empty for no profiles
+
+	volume fsys.Options
+	mount  fusefs.Options
+}
+
+// flagOptions stand for the flags of the same names, since fstab has only options.
+var flagOptions = []string{"offset", "partition", "subpartition", "log-level", "log-file"}
+
+// inertOptions are meant for mount(8), or ask for what is so in any case.
+var inertOptions = []string{
+	"defaults", "auto", "noauto", "nofail", "_netdev", "comment", "silent", "loud",
+	"user", "users", "nouser", "owner", "noowner", "group", "nogroup", "helper", "uhelper",
+	"diratime", "nodiratime", "lazytime", "nolazytime", "iversion", "noiversion", "nomand",
+	"acl", "user_xattr", "default_permissions",
+}
+
+// SetOptions applies lists of options, each as given to -o. Of two that
+// conflict the later wins.
+func (c *Config) SetOptions(lists []string, flags *pflag.FlagSet) error {
+	for _, list := range lists {
+		for _, option := range splitOptions(list) {
+			if err := c.setOption(option, flags); err != nil {
+				return err
+			}
+		}
+	}
+	c.mount.ReadOnly, c.mount.Atime = c.volume.ReadOnly, c.volume.Atime
+	return nil
+}
+
+// splitOptions splits at the commas that are outside double quotes, as mount(8)
+// does, and drops the quotes.
+func splitOptions(list string) []string {
+	quoted := false
+	options := strings.FieldsFunc(list, func(r rune) bool {
+		quoted = quoted != (r == '"')
+		return r == ',' && !quoted
+	})
+	for i, option := range options {
+		options[i] = strings.ReplaceAll(option, `"`, "")
+	}
+	return options
+}
+
+func (c *Config) setOption(option string, flags *pflag.FlagSet) error {
+	name, value, _ := strings.Cut(option, "=")
+	switch {
+	case c.setWord(option), slices.Contains(inertOptions, name), strings.HasPrefix(strings.ToLower(name), "x-"):
+	case name == "cache":
+		size, err := cli.ParseSize(value)
+		if err != nil {
+			return cli.Usagef("-o %s: %w", option, err)
+		}
+		if size == 0 {
+			return cli.Usagef("-o %s: the cache cannot be empty", option)
+		}
+		c.volume.CacheSize = size
+	case slices.Contains(flagOptions, name):
+		if err := flags.Set(name, value); err != nil {
+			return cli.Usagef("-o %s: %w", option, err)
+		}
+	default:
+		return cli.Usagef("unknown mount option %q", option)
+	}
+	return nil
+}
+
+// setWord applies an option that takes no value, and reports whether it is one.
+func (c *Config) setWord(word string) bool {
+	switch word {
+	case "ro", "rw":
+		c.volume.ReadOnly = word == "ro"
+	case "suid", "nosuid":
+		c.mount.SUID = word == "suid"
+	case "dev", "nodev":
+		c.mount.Dev = word == "dev"
+	case "exec", "noexec":
+		c.mount.NoExec = word == "noexec"
+	case "sync", "async":
+		c.mount.Sync = word == "sync"
+	case "writeback", "nowriteback":
+		c.mount.Writeback = word == "writeback"
+	case "discard", "nodiscard":
+		c.volume.NoDiscard = word == "nodiscard"
+	case "allow_other":
+		c.mount.AllowOther = true
+	case "relatime", "atime", "nostrictatime":
+		c.volume.Atime = fsys.RelAtime
+	case "noatime":
+		c.volume.Atime = fsys.NoAtime
+	case "strictatime", "norelatime":
+		c.volume.Atime = fsys.StrictAtime
+	default:
+		return false
+	}
+	return true
+}

@@ -1,0 +1,6 @@
+// Package daemon is the process behind a mount, on Linux: it opens the image,
+// serves it until it is unmounted or told to stop, and closes it.
+//
+// It owns the process. It takes its signals, its working directory and the
+// runtime's settings, and in the background its standard streams too.
+package daemon

@@ -1,0 +1,21 @@
+//go:build linux
+
+package daemon
+
+import (
+	"os"
+	"runtime"
+)
+
+// sleepers is how many threads may sit in system calls at once before a
+// goroutine has to wait for the runtime to notice: the reader of requests, a
+// flush and a read of the image, say.
+const sleepers = 3
+
+// tuneRuntime suits Go's runtime to a server of short requests, except where the
+// environment has its own settings.
+func tuneRuntime() {
+	if os.Getenv("GOMAXPROCS") == "" {
+		runtime.GOMAXPROCS(runtime.GOMAXPROCS(0) + sleepers)
+	}
+}

@@ -1,0 +1,110 @@
+//go:build linux
+
+package fusefs
+
+import (
+	"fmt"
+	"io"
+	"log"
+	"runtime/debug"
+
+	"github.com/hanwen/go-fuse/v2/fs"
+	"github.com/hanwen/go-fuse/v2/fuse"
+
+	"github.com/inodefs/inodefs/fsys"
+)
+
+const (
+	// maxPayload is the most that one request reads or writes.
+	maxPayload = 1 << 20
+
+	// maxBackground bounds the read-ahead and writeback requests in flight.
+	maxBackground = 64
+)
+
+// A driver is the node tree, wrapped to reach what the node API hides.
+type driver struct {
+	fuse.RawFileSystem
+	*tree
+}
+
+// newProtocol returns the decoder and handler of requests for t.
+func newProtocol(t *tree, opts *Options) *fuse.ProtocolServer {
+	timeout := cacheTimeout
+	nodes := fs.NewNodeFS(&node{tree: t}, &fs.Options{
+		ExternalNodeID:  true,
+		RootStableAttr:  &fs.StableAttr{Ino: uint64(fsys.RootIno)},
+		NullPermissions: true,
+		EntryTimeout:    &timeout,
+		AttrTimeout:     &timeout,
+		NegativeTimeout: &timeout,
+	})
+	trace := opts.Trace
+	if trace == nil {
+		trace = io.Discard
+	}
+	return fuse.NewProtocolServer(&driver{nodes, t}, &fuse.MountOptions{
+		MaxWrite:                 maxPayload,
+		MaxBackground:            maxBackground,
+		EnableAcl:                true,
+		EnableSymlinkCaching:     true,
+		ExplicitDataCacheControl: true,
+		ExtraCapabilities: fuse.CAP_DONT_MASK | fuse.CAP_HANDLE_KILLPRIV_V2 | fuse.CAP_SETXATTR_EXT |
+			fuse.CAP_NO_OPENDIR_SUPPORT | fuse.CAP_ASYNC_DIO |
+			when(t.writeback, uint64(fuse.CAP_WRITEBACK_CACHE)),
+
+		// A mount that may pass files through counts as stacked, which uses up one
+		// of the two levels that the kernel allows beneath an overlay.
+		DisabledCapabilities: fuse.CAP_PASSTHROUGH,
+
+		Debug:  opts.Trace != nil,
+		Logger: log.New(trace, "", 0),
+		PanicHandler: func(cause any) fuse.Status {
+			opts.report(fmt.Errorf("panic: %v\n%s", cause, debug.Stack()))
+			panic(cause)
+		},
+	})
+}
+
+// Forget tells the tree first: once the volume has its holds back, it may give
+// the number to a new inode.
+func (d *driver) Forget(id, count uint64) {
+	if ino := fsys.Ino(id); ino != fsys.RootIno {
+		d.RawFileSystem.Forget(id, count)
+		d.vol.Forget(ino, count)
+	}
+}
+
+func (d *driver) Mknod(cancel <-chan struct{}, in *fuse.MknodIn, name string, out *fuse.EntryOut) fuse.Status {
+	in.Mode = withUmask(in.Mode, in.Umask)
+	return d.RawFileSystem.Mknod(cancel, in, name, out)
+}
+
+func (d *driver) Mkdir(cancel <-chan struct{}, in *fuse.MkdirIn, name string, out *fuse.EntryOut) fuse.Status {
+	in.Mode = withUmask(in.Mode, in.Umask)
+	return d.RawFileSystem.Mkdir(cancel, in, name, out)
+}
+
+func (d *driver) Tmpfile(cancel <-chan struct{}, in *fuse.CreateIn, out *fuse.CreateOut) fuse.Status {
+	in.Mode = withUmask(in.Mode, in.Umask)
+	return d.RawFileSystem.Tmpfile(cancel, in, out)
+}
+
+// Told ENOSYS, the kernel never sends a request of that kind again, and does
+// the work itself. In place of Create it sends Mknod, which no release follows.
+
+func (*driver) Create(<-chan struct{}, *fuse.CreateIn, string, *fuse.CreateOut) fuse.Status {
+	return fuse.ENOSYS
+}
+
+func (*driver) Open(<-chan struct{}, *fuse.OpenIn, *fuse.OpenOut) fuse.Status    { return fuse.ENOSYS }
+func (*driver) OpenDir(<-chan struct{}, *fuse.OpenIn, *fuse.OpenOut) fuse.Status { return fuse.ENOSYS }
+func (*driver) Flush(<-chan struct{}, *fuse.FlushIn) fuse.Status                 { return fuse.ENOSYS }
+
+func (*driver) CopyFileRange(<-chan struct{}, *fuse.CopyFileRangeIn) (uint32, fuse.Status) {
+	return 0, fuse.ENOSYS
+}
+
+// Release has no handle to free, and may arrive after its node's last Forget,
+// when the tree would panic.
+func (*driver) Release(<-chan struct{}, *fuse.ReleaseIn) {}

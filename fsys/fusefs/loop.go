@@ -1,0 +1,225 @@
+//go:build linux
+
+package fusefs
+
+import (
+	"fmt"
+	"runtime"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"github.com/hanwen/go-fuse/v2/fuse"
+	"golang.org/x/sys/unix"
+)
+
+// Waking a thread costs more than most requests do, so the loop wakes few. One
+// worker at a time has the turn to read. It handles each request itself, and
+// then polls a little for the next before it sleeps.
+//
+// So that a slow request holds up no other, the turn passes to a new worker
+//   - before a request of a kind that has lately been slow, and
+//   - when the watchdog finds the reader in the same request twice running.
+//
+// A worker that finishes a request takes the turn back, being awake already.
+// One that finds it has lost the turn ends.
+
+const (
+	// slowRequest is the time beyond which a request is worth another thread.
+	slowRequest = 100 * time.Microsecond
+
+	// watchInterval is the watchdog's period. It rests while the loop does.
+	watchInterval = 2 * time.Millisecond
+)
+
+// A turn is a ticket to read requests. No two are alike but for the busy bit.
+type turn = uint64
+
+// busy is set in the current turn while its holder handles a request.
+const busy turn = 1
+
+// A loop serves the requests of one connection.
+type loop struct {
+	conn     *conn
+	protocol *fuse.ProtocolServer
+	report   func(error)
+	canPoll  bool // false on one CPU, where polling would only delay the caller
+
+	current atomic.Uint64 // the turn of the worker that reads
+	tickets atomic.Uint64 // the last turn issued
+	kinds   [opcodes]kind
+
+	watching atomic.Bool   // whether the watchdog is awake
+	alarm    chan struct{} // wakes it
+
+	workers sync.WaitGroup // and the watchdog
+	stopped atomic.Bool
+	done    chan struct{} // closed with stopped set
+	err     error         // why it stopped; set before done is closed
+}
+
+// A kind is the record of the requests with one opcode.
+type kind struct {
+	count    atomic.Uint64
+	slowness atomic.Int32 // rises with each slow request and falls with each quick one
+}
+
+func (k *kind) slow() bool { return k.slowness.Load() >= 2 }
+
+func (k *kind) took(d time.Duration) {
+	switch s := k.slowness.Load(); {
+	case d >= slowRequest && s < 4:
+		k.slowness.Store(s + 1)
+	case d < slowRequest && s > 0:
+		k.slowness.Store(s - 1)
+	}
+}
+
+func newLoop(c *conn, protocol *fuse.ProtocolServer, report func(error)) *loop {
+	return &loop{
+		conn:     c,
+		protocol: protocol,
+		report:   report,
+		canPoll:  runtime.NumCPU() > 1 && runtime.GOMAXPROCS(0) > 1,
+		alarm:    make(chan struct{}, 1),
+		done:     make(chan struct{}),
+	}
+}
+
+// start answers the kernel's greeting, and serves on in the background.
+func (l *loop) start() error {
+	bufs := bufferPool.Get().(*buffers)
+	defer bufferPool.Put(bufs)
+	for {
+		request, err := l.conn.receive(bufs.request)
+		if err == unix.EAGAIN {
+			l.conn.wait()
+			continue
+		}
+		if err != nil {
+			return fmt.Errorf("reading %s: %w", devicePath, err)
+		}
+		l.answer(request, bufs.reply)
+		l.workers.Go(l.watch)
+		l.relieve(l.current.Load())
+		return nil
+	}
+}
+
+// stop makes every worker end after its request. Only the first cause counts.
+func (l *loop) stop(cause error) {
+	if l.stopped.CompareAndSwap(false, true) {
+		l.err = cause
+		l.conn.wake()
+		close(l.done)
+	}
+}
+
+// wait returns when the loop has stopped and no request is being handled.
+func (l *loop) wait() error {
+	<-l.done
+	l.workers.Wait()
+	return l.err
+}
+
+// relieve starts a worker, which takes the turn if it is still from by then.
+func (l *loop) relieve(from turn) {
+	l.workers.Go(func() {
+		if mine := l.tickets.Add(2); l.current.CompareAndSwap(from, mine) {
+			l.work(mine)
+		}
+	})
+}
+
+func (l *loop) work(mine turn) {
+	bufs := bufferPool.Get().(*buffers)
+	defer bufferPool.Put(bufs)
+	var poll poller
+	for l.current.Load() == mine && !l.stopped.Load() {
+		switch request, err := l.conn.receive(bufs.request); err {
+		case nil:
+			poll.caught()
+			l.handle(mine, request, bufs.reply)
+			mine = l.tickets.Add(2)
+			l.current.Store(mine)
+			if l.canPoll {
+				poll.begin()
+			}
+		case unix.EAGAIN:
+			if !poll.again() {
+				l.conn.wait()
+			}
+		case unix.ENODEV:
+			l.stop(nil)
+		default:
+			l.stop(fmt.Errorf("reading %s: %w", devicePath, err))
+		}
+	}
+}
+
+// handle answers a request, having seen to it that others can be read meanwhile.
+func (l *loop) handle(mine turn, request, reply []byte) {
+	op := opcode(headerOf(request).Opcode)
+	k := &l.kinds[when(op < opcodes, op)]
+	k.count.Add(1)
+	if l.current.CompareAndSwap(mine, mine|busy) {
+		if k.slow() {
+			l.relieve(mine | busy)
+		} else {
+			l.rouse()
+		}
+	}
+	began := now()
+	l.answer(request, reply)
+	k.took(now() - began)
+}
+
+func (l *loop) answer(request, reply []byte) {
+	header := *headerOf(request)
+	var err error
+	if opcode(header.Opcode) == opInterrupt {
+		// No operation can be abandoned halfway. This way the kernel stops asking.
+		err = l.conn.refuse(header.Unique, fuse.ENOSYS)
+	} else if n, code := l.protocol.HandleRequest([][]byte{request}, [][]byte{reply}); !code.Ok() {
+		err = l.conn.refuse(header.Unique, code)
+	} else if n > 0 {
+		err = l.conn.send(reply[:n])
+	}
+	if err != nil {
+		l.report(fmt.Errorf("answering %v for inode %d: %w", opcode(header.Opcode), header.NodeId, err))
+	}
+}
+
+// rouse wakes the watchdog if it rests.
+func (l *loop) rouse() {
+	if !l.watching.Load() && l.watching.CompareAndSwap(false, true) {
+		l.alarm <- struct{}{}
+	}
+}
+
+// watch is the watchdog.
+func (l *loop) watch() {
+	for {
+		select {
+		case <-l.done:
+			return
+		case <-l.alarm:
+		}
+		seen := l.current.Load()
+		for !l.stopped.Load() {
+			time.Sleep(watchInterval)
+			last := seen
+			if seen = l.current.Load(); seen == last {
+				break
+			}
+		}
+		// The turn has stood still: its holder is stuck or asleep. One that got busy
+		// while watching was still set has roused nobody, hence the second look.
+		l.watching.Store(false)
+		if l.current.Load() != seen {
+			l.rouse()
+		} else if seen&busy != 0 {
+			l.relieve(seen)
+		}
+	}
+}

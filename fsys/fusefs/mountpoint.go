@@ -1,0 +1,87 @@
+//go:build linux
+
+package fusefs
+
+import (
+	"errors"
+	"fmt"
+	"os"
+	"path/filepath"
+	"strings"
+
+	"golang.org/x/sys/unix"
+)
+
+// A mountpoint is a directory, with what is uppermost of the mounts on it.
+type mountpoint struct {
+	path   string // absolute, with no symbolic links
+	fsType string // empty if nothing is mounted
+	device string // MAJOR:MINOR, which no other mounted filesystem has
+}
+
+// findMountpoint asks nothing of a filesystem mounted on dir, which may be dead
+// or another user's.
+func findMountpoint(dir string) (mountpoint, error) {
+	if dir == "" {
+		return mountpoint{}, unix.ENOENT
+	}
+	fd, err := unix.Open(filepath.Clean(dir), unix.O_PATH|unix.O_DIRECTORY|unix.O_CLOEXEC, 0)
+	if err != nil {
+		return mountpoint{}, err
+	}
+	path, err := os.Readlink(fmt.Sprint("/proc/self/fd/", fd))
+	_ = unix.Close(fd) // names the directory, and no more
+	if err != nil {
+		return mountpoint{}, fmt.Errorf("/proc must be mounted: %v", err)
+	}
+	return lookUpMountpoint(path)
+}
+
+// lookUpMountpoint is findMountpoint for a path that is resolved already.
+func lookUpMountpoint(path string) (mountpoint, error) {
+	table, err := os.ReadFile("/proc/self/mountinfo")
+	return parseMountinfo(string(table), path), err
+}
+
+var escapeAsMountinfo = strings.NewReplacer(" ", `\040`, "\t", `\011`, "\n", `\012`, `\`, `\134`)
+
+// parseMountinfo finds path in a table laid out as in proc_pid_mountinfo(5).
+func parseMountinfo(table, path string) mountpoint {
+	found := mountpoint{path: path}
+	escaped := escapeAsMountinfo.Replace(path)
+	for line := range strings.Lines(table) {
+		mount, filesystem, _ := strings.Cut(line, " - ")
+		if fields := strings.Split(mount, " "); len(fields) > 4 && fields[4] == escaped {
+			found.device = fields[2]
+			found.fsType, _, _ = strings.Cut(filesystem, " ")
+		}
+	}
+	return found
+}
+
+// dead reports whether the mount has lost its server. No statfs is ever cached.
+func (m mountpoint) dead() bool {
+	return isDisconnected(unix.Statfs(m.path, new(unix.Statfs_t)))
+}
+
+func isDisconnected(err error) bool {
+	return errors.Is(err, unix.ENOTCONN) || errors.Is(err, unix.ECONNABORTED)
+}
+
+// flush applies sync, which is unix.Fsync or unix.Syncfs, to the mount's root.
+func (m mountpoint) flush(sync func(fd int) error) error {
+	fd, err := unix.Open(m.path, unix.O_RDONLY|unix.O_DIRECTORY|unix.O_CLOEXEC, 0)
+	if err != nil {
+		return err
+	}
+	return errors.Join(sync(fd), unix.Close(fd))
+}
+
+// readAhead is the window, in KiB, in which the kernel reads a file ahead.
+const readAhead = "2048"
+
+// widenReadAhead raises the window from the kernel's 128 KiB. Only root may,
+// and the mount works without it.
+func (m mountpoint) widenReadAhead() {
+	_ = os.WriteFile("/sys/class/bdi/"+m.device+"/read_ahead_kb", []byte(readAhead), 0)
+}

@@ -1,0 +1,125 @@
+//go:build linux
+
+package fusefs
+
+import (
+	"context"
+	"syscall"
+
+	"github.com/hanwen/go-fuse/v2/fs"
+	"github.com/hanwen/go-fuse/v2/fuse"
+	"golang.org/x/sys/unix"
+
+	"github.com/inodefs/inodefs/fsys"
+)
+
+var (
+	_ fs.NodeLookuper   = (*node)(nil)
+	_ fs.NodeMknoder    = (*node)(nil)
+	_ fs.NodeMkdirer    = (*node)(nil)
+	_ fs.NodeTmpfiler   = (*node)(nil)
+	_ fs.NodeSymlinker  = (*node)(nil)
+	_ fs.NodeReadlinker = (*node)(nil)
+	_ fs.NodeLinker     = (*node)(nil)
+	_ fs.NodeUnlinker   = (*node)(nil)
+	_ fs.NodeRmdirer    = (*node)(nil)
+	_ fs.NodeRenamer    = (*node)(nil)
+)
+
+// umaskShift places the caller's umask above the sixteen bits of a mode. The
+// node API passes the mode on as it is, and has no other room for the umask.
+const umaskShift = 16
+
+func withUmask(mode, umask uint32) uint32 { return mode | umask<<umaskShift }
+
+// specOf describes the caller's new inode. The mode is one from withUmask.
+func specOf(ctx context.Context, mode uint32) fsys.Spec {
+	caller, _ := fuse.FromContext(ctx)
+	return fsys.Spec{
+		Mode:  fsys.Mode(mode) & (fsys.TypeMask | fsys.PermMask),
+		Umask: fsys.Mode(mode >> umaskShift),
+		UID:   caller.Uid,
+		GID:   caller.Gid,
+	}
+}
+
+func (n *node) Lookup(ctx context.Context, name string, out *fuse.EntryOut) (*fs.Inode, syscall.Errno) {
+	attr, err := n.vol.Lookup(n.ino(), name)
+	return n.entry(ctx, &attr, err, out)
+}
+
+func (n *node) create(ctx context.Context, name string, spec fsys.Spec, out *fuse.EntryOut) (*fs.Inode, syscall.Errno) {
+	attr, err := n.vol.Create(n.ino(), name, spec)
+	return n.entry(ctx, &attr, err, out)
+}
+
+func (n *node) Mknod(ctx context.Context, name string, mode, dev uint32, out *fuse.EntryOut) (*fs.Inode, syscall.Errno) {
+	spec := specOf(ctx, mode)
+	spec.Device = fsys.DeviceNumber{Major: unix.Major(uint64(dev)), Minor: unix.Minor(uint64(dev))}
+	return n.create(ctx, name, spec, out)
+}
+
+func (n *node) Mkdir(ctx context.Context, name string, mode uint32, out *fuse.EntryOut) (*fs.Inode, syscall.Errno) {
+	return n.create(ctx, name, specOf(ctx, mode|unix.S_IFDIR), out)
+}
+
+func (n *node) Tmpfile(ctx context.Context, _, mode uint32, out *fuse.EntryOut) (*fs.Inode, fs.FileHandle, uint32, syscall.Errno) {
+	attr, err := n.vol.CreateUnlinked(n.ino(), specOf(ctx, mode|unix.S_IFREG))
+	child, errno := n.entry(ctx, &attr, err, out)
+	return child, nil, fuse.FOPEN_KEEP_CACHE, errno
+}
+
+func (n *node) Symlink(ctx context.Context, target, name string, out *fuse.EntryOut) (*fs.Inode, syscall.Errno) {
+	spec := specOf(ctx, unix.S_IFLNK|0o777)
+	spec.Target = target
+	return n.create(ctx, name, spec, out)
+}
+
+func (n *node) Readlink(context.Context) ([]byte, syscall.Errno) {
+	target, err := n.vol.Readlink(n.ino())
+	return []byte(target), errno(err)
+}
+
+func (n *node) Link(ctx context.Context, target fs.InodeEmbedder, name string, out *fuse.EntryOut) (*fs.Inode, syscall.Errno) {
+	attr, err := n.vol.Link(inoOf(target), n.ino(), name)
+	return n.entry(ctx, &attr, err, out)
+}
+
+func (n *node) Unlink(_ context.Context, name string) syscall.Errno {
+	return errno(n.vol.Unlink(n.ino(), name))
+}
+
+func (n *node) Rmdir(_ context.Context, name string) syscall.Errno {
+	return errno(n.vol.Rmdir(n.ino(), name))
+}
+
+func (n *node) Rename(ctx context.Context, name string, newDir fs.InodeEmbedder, newName string, flags uint32) syscall.Errno {
+	if flags&^(unix.RENAME_NOREPLACE|unix.RENAME_EXCHANGE|unix.RENAME_WHITEOUT) != 0 {
+		return syscall.EINVAL
+	}
+	caller, _ := fuse.FromContext(ctx)
+	opts := fsys.RenameOptions{
+		NoReplace: flags&unix.RENAME_NOREPLACE != 0,
+		Exchange:  flags&unix.RENAME_EXCHANGE != 0,
+		Whiteout:  flags&unix.RENAME_WHITEOUT != 0,
+		UID:       caller.Uid,
+		GID:       caller.Gid,
+	}
+	if err := n.vol.Rename(n.ino(), name, inoOf(newDir), newName, opts); err != nil {
+		return errno(err)
+	}
+	if n.ino() != inoOf(newDir) {
+		n.reparented(n.GetChild(name))
+		if opts.Exchange {
+			n.reparented(newDir.EmbeddedInode().GetChild(newName))
+		}
+	}
+	return 0
+}
+
+// reparented drops a moved directory's cached listing, whose ".." is now wrong.
+func (t *tree) reparented(moved *fs.Inode) {
+	if moved != nil && moved.IsDir() {
+		t.dropCache(inoOf(moved))
+	}
+}

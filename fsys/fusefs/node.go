@@ -1,0 +1,86 @@
+//go:build linux
+
+package fusefs
+
+import (
+	"context"
+	"errors"
+	"syscall"
+
+	"github.com/hanwen/go-fuse/v2/fs"
+	"github.com/hanwen/go-fuse/v2/fuse"
+
+	"github.com/inodefs/inodefs/fsys"
+)
+
+// A tree is what the nodes of one mount share.
+type tree struct {
+	vol       fsys.Volume
+	writeback bool
+
+	// dropCache makes the kernel forget an inode's cached contents.
+	dropCache func(fsys.Ino)
+}
+
+// A node is an inode that the kernel refers to. The volume has all its state.
+type node struct {
+	fs.Inode
+	*tree
+}
+
+var _ fs.NodeStatfser = (*node)(nil)
+
+func (n *node) ino() fsys.Ino { return inoOf(n) }
+
+func inoOf(n fs.InodeEmbedder) fsys.Ino { return fsys.Ino(n.EmbeddedInode().StableAttr().Ino) }
+
+// entry replies with an inode on which the volume has just taken a hold.
+func (n *node) entry(ctx context.Context, attr *fsys.Attr, err error, out *fuse.EntryOut) (*fs.Inode, syscall.Errno) {
+	if err != nil {
+		return nil, errno(err)
+	}
+	fillAttr(&out.Attr, attr)
+	id := fs.StableAttr{Mode: uint32(attr.Mode.Type()), Ino: uint64(attr.Ino), Gen: attr.Generation}
+	return n.NewInode(ctx, &node{tree: n.tree}, id), 0
+}
+
+func (n *node) Statfs(_ context.Context, out *fuse.StatfsOut) syscall.Errno {
+	usage, err := n.vol.StatFS()
+	if err != nil {
+		return errno(err)
+	}
+	*out = fuse.StatfsOut{
+		Bsize:   uint32(usage.BlockSize),
+		Frsize:  uint32(usage.BlockSize),
+		Blocks:  usage.Blocks,
+		Bfree:   usage.FreeBlocks,
+		Bavail:  usage.FreeBlocks,
+		Files:   usage.Inodes,
+		Ffree:   usage.FreeInodes,
+		NameLen: uint32(usage.MaxName),
+	}
+	return 0
+}
+
+// errno is the number that the kernel is told for a volume's error. It is never
+// ENOSYS, which the kernel would remember: every later fsync, for one, would
+// succeed without being sent.
+func errno(err error) syscall.Errno {
+	if err == nil {
+		return 0
+	}
+	if number, ok := errors.AsType[syscall.Errno](err); ok && number != 0 && number != syscall.ENOSYS {
+		return number
+	}
+	return syscall.EIO
+}
+
+func status(err error) fuse.Status { return fuse.Status(errno(err)) }
+
+// when returns flag if cond holds, and no flag otherwise.
+func when[F ~uint32 | ~uint64 | ~uintptr](cond bool, flag F) F {
+	if cond {
+		return flag
+	}
+	return 0
+}
