@@ -20,11 +20,15 @@ import (
 // Flags say where in an image the volume lies. The zero value is all of it.
 type Flags struct {
 	Offset cli.Size
+
+	Partition, Subpartition Slot // of the disk that begins at Offset
 }
 
 // Register adds the flags to a command's.
 func (f *Flags) Register(flags *pflag.FlagSet) {
 	flags.Var(&f.Offset, "offset", "where in the image the volume begins")
+	flags.Var(&f.Partition, "partition", "use this partition of an MBR or GPT, counting from 0")
+	flags.Var(&f.Subpartition, "subpartition", "use this MINIX subpartition or logical partition of it")
 }
 
 // A Device is the part of an image that the flags select.
@@ -34,6 +38,11 @@ type Device struct {
 	// Whole is the image that the part lies in. The two are equal unless a
 	// flag selects a part. Closing the Device closes it.
 	Whole disk.Device
+
+	// Choices are the partition and the subpartition that were selected.
+	Choices []Choice
+
+	disk disk.Device // what partition tables count from
 }
 
 // OpenDevice opens an image, whatever it holds.
@@ -42,12 +51,12 @@ func (f *Flags) OpenDevice(name string, opts disk.FileOptions) (*Device, error) 
 	if err != nil {
 		return nil, err
 	}
-	part, err := f.selectPart(whole)
+	part, err := f.selectPart(whole, opts.ReadOnly)
 	if err != nil {
 		_ = whole.Close() // nothing was written
 		return nil, fmt.Errorf("%s: %w", name, err)
 	}
-	return &Device{Device: part, Whole: whole}, nil
+	return part, nil
 }
 
 // openWhole opens the storage that name stands for.
@@ -68,15 +77,16 @@ func (f *Flags) openWhole(name string, opts disk.FileOptions) (disk.Device, erro
 }
 
 // selectPart narrows a device to what the flags select.
-func (f *Flags) selectPart(dev disk.Device) (disk.Device, error) {
-	if f.Offset == 0 {
-		return dev, nil
-	}
-	off, size := int64(f.Offset), dev.Info().Size
-	if off > size {
+func (f *Flags) selectPart(whole disk.Device, readOnly bool) (d *Device, err error) {
+	d = &Device{Device: whole, Whole: whole}
+	if off, size := int64(f.Offset), whole.Info().Size; off > size {
 		return nil, fmt.Errorf("--offset %d is past the end of its %d bytes", off, size)
+	} else if off > 0 {
+		if d.Device, err = disk.NewWindow(whole, off, size-off); err != nil {
+			return nil, err
+		}
 	}
-	return disk.NewWindow(dev, off, size-off)
+	return d, f.selectPartition(d, readOnly)
 }
 
 // MarkClosing makes other commands wait for the image instead of failing. A

@@ -8,6 +8,7 @@ import (
 	"github.com/inodefs/inodefs/cmd/internal/cli"
 	"github.com/inodefs/inodefs/disk"
 	"github.com/inodefs/inodefs/fsys"
+	"github.com/inodefs/inodefs/fsys/minix"
 )
 
 // A Volume is an open volume together with the device under it.
@@ -17,24 +18,29 @@ type Volume struct {
 }
 
 // Open opens the volume in an image. Unless opts says otherwise, damage is
-// reported to the log.
+// reported to the log. A MINIX volume opens read-only whatever opts says.
 func (f *Flags) Open(name string, opts fsys.Options) (*Volume, error) {
-	dev, err := f.OpenDevice(name, disk.FileOptions{ReadOnly: opts.ReadOnly})
+	dev, err := f.OpenDevice(name, disk.FileOptions{ReadOnly: opts.ReadOnly || f.namesMinix(name)})
 	if err != nil {
 		return nil, err
 	}
 	if opts.Report == nil {
 		opts.Report = func(err error) { logrus.Errorf("%s: %v", name, err) }
 	}
-	vol, err := openVolume(dev.Device, opts)
+	var vol fsys.Volume
+	if dev.IsMinix() {
+		vol, err = minix.Open(dev, opts)
+	} else {
+		vol, err = openVolume(dev.Device, opts)
+	}
 	if err != nil {
 		_ = dev.Close() // the first error is the one to tell
-		return nil, Explain(name, err)
+		return nil, Explain(name, dev.Diagnose(err))
 	}
 	return &Volume{Volume: vol, Device: dev}, nil
 }
 
-// openVolume opens whichever kind of volume a device holds.
+// openVolume opens an inodefs volume.
 func openVolume(disk.Device, fsys.Options) (fsys.Volume, error) {
 	return nil, errors.ErrUnsupported
 }

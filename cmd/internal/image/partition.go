@@ -1,0 +1,109 @@
+package image
+
+import (
+	"errors"
+	"fmt"
+	"strconv"
+
+	"github.com/inodefs/inodefs/cmd/internal/cli"
+	"github.com/inodefs/inodefs/disk"
+)
+
+// A Slot is a flag that chooses a partition. The zero value chooses none.
+type Slot struct {
+	Index  int
+	Chosen bool
+}
+
+// Set implements pflag.Value.
+func (s *Slot) Set(text string) error {
+	index, err := strconv.ParseUint(text, 10, 31)
+	if err != nil {
+		return errors.New("partitions are numbered 0, 1, 2 and so on")
+	}
+	*s = Slot{int(index), true}
+	return nil
+}
+
+// String implements pflag.Value.
+func (s *Slot) String() string {
+	if !s.Chosen {
+		return ""
+	}
+	return strconv.Itoa(s.Index)
+}
+
+// Type implements pflag.Value.
+func (*Slot) Type() string { return "N" }
+
+// A Choice is one step from a disk towards a partition.
+type Choice struct {
+	Table *disk.PartitionTable
+	Index int
+}
+
+// selectPartition narrows d to the partition that the flags choose.
+func (f *Flags) selectPartition(d *Device, readOnly bool) error {
+	d.disk = d.Device
+	if !f.Partition.Chosen {
+		if f.Subpartition.Chosen {
+			return cli.Usagef("--subpartition needs --partition")
+		}
+		return nil
+	}
+	for _, slot := range []Slot{f.Partition, f.Subpartition} {
+		if !slot.Chosen {
+			break
+		}
+		table, err := d.Table()
+		if err != nil {
+			return err
+		}
+		choose := table.SelectWritable
+		if readOnly {
+			choose = table.Select
+		}
+		p, err := choose(slot.Index)
+		if err != nil {
+			return err
+		}
+		if d.Device, err = disk.NewWindow(d.disk, p.Start, p.Size); err != nil {
+			return err
+		}
+		d.Choices = append(d.Choices, Choice{table, slot.Index})
+	}
+	return nil
+}
+
+// Table reads the table that divides d further.
+func (d *Device) Table() (*disk.PartitionTable, error) {
+	switch len(d.Choices) {
+	case 0:
+		return disk.ReadPartitions(d.disk)
+	case 1:
+		c := d.Choices[0]
+		table, err := disk.ReadSubpartitions(d.disk, c.Table.Slots[c.Index])
+		if err != nil {
+			return nil, fmt.Errorf("in partition %d: %w", c.Index, err)
+		}
+		return table, nil
+	}
+	return nil, disk.ErrNoPartitionTable
+}
+
+// ListPartitions adds to err, which says that d holds no volume, the partitions
+// that d is divided into, if there are any. The result then does not wrap err,
+// since the usual advice, to format, would destroy them.
+func (d *Device) ListPartitions(err error) error {
+	table, tableErr := d.Table()
+	if tableErr != nil {
+		return err
+	}
+	for n := range table.Slots {
+		if _, unusable := table.Select(n); unusable == nil {
+			flag := [...]string{"--partition", "--subpartition"}[len(d.Choices)]
+			return fmt.Errorf("%s; it has %v: choose with %s N", err.Error(), table, flag)
+		}
+	}
+	return err
+}
