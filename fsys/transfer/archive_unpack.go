@@ -34,6 +34,10 @@ func openPlainTar(ctx context.Context, r io.Reader) (*plainTar, error) {
 			return &plainTar{section, func() error { return nil }}, nil
 		}
 		r = section
+	} else {
+		piped, stop := interruptible(ctx, r)
+		defer stop()
+		r = piped
 	}
 	unpacked, err := decompress(bufio.NewReaderSize(r, chunkSize))
 	if err != nil {
@@ -48,6 +52,21 @@ func openPlainTar(ctx context.Context, r io.Reader) (*plainTar, error) {
 		return nil, ErrNotTar
 	}
 	return spool(ctx, buffered)
+}
+
+// interruptible returns a reader of r whose reads end when ctx does, even if
+// r is a pipe that has fallen silent.
+func interruptible(ctx context.Context, r io.Reader) (_ io.Reader, stop func()) {
+	out, in := io.Pipe()
+	go func() {
+		_, err := io.Copy(in, r)
+		in.CloseWithError(err)
+	}()
+	unwatch := context.AfterFunc(ctx, func() { in.CloseWithError(context.Cause(ctx)) })
+	return out, func() {
+		unwatch()
+		out.CloseWithError(nil)
+	}
 }
 
 // restOfFile returns what is left to read of r, if it is a regular file.

@@ -15,8 +15,12 @@ import (
 	"context"
 	"errors"
 	"io/fs"
+	"maps"
 	"syscall"
 	"time"
+
+	"github.com/inodefs/inodefs/fsys"
+	"github.com/inodefs/inodefs/fsys/transfer/internal/tar"
 )
 
 // A Source is a tree to copy, or a single file.
@@ -54,6 +58,10 @@ type sink interface {
 type Options struct {
 	// Owner, if set, replaces the owner of every file.
 	Owner *Owner
+
+	// Umask, if it is not zero, is cleared from every mode, and ACLs are left
+	// out, since they could give back what it takes.
+	Umask fsys.Mode
 
 	// Epoch, if set, makes the copy depend on the tree alone and not on how it
 	// was made: later modify times become Epoch, as do all other times, and
@@ -167,6 +175,12 @@ func (c *copier) deliver(e *entry) error {
 func (c *copier) adjust(e *entry) {
 	if owner := c.opts.Owner; owner != nil {
 		e.UID, e.GID = owner.UID, owner.GID
+	}
+	if c.opts.Umask != 0 {
+		e.Mode &^= c.opts.Umask & fsys.PermMask
+		e.xattrs = maps.Clone(e.xattrs) // the source may keep its own
+		delete(e.xattrs, tar.AccessACL)
+		delete(e.xattrs, tar.DefaultACL)
 	}
 	e.Ctime, e.Btime = c.opts.Epoch, c.opts.Epoch
 	if epoch := c.opts.Epoch; !epoch.IsZero() {

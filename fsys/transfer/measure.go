@@ -8,6 +8,7 @@ import (
 	"maps"
 	"slices"
 
+	"github.com/inodefs/inodefs/disk/layout"
 	"github.com/inodefs/inodefs/fsys"
 )
 
@@ -16,16 +17,16 @@ type Totals struct {
 	Files int64 // of every kind, each once however many names it has
 	Bytes int64 // of data, as Options.Progress counts it
 
-	// Space bounds the bytes that the files would take in a volume, beside
-	// their inodes: their data in whole blocks, and their metadata.
-	Space int64
+	// The bytes that the files would take in a volume, beside their inodes,
+	// lie between these.
+	MinSpace, MaxSpace int64
 
 	// Digest identifies everything that the copy would keep. It is set only
 	// under Options.Epoch.
 	Digest []byte
 }
 
-// What Totals.Space allows for the records of a tree whose nodes are half full.
+// What Totals.MaxSpace allows for the records of a tree whose nodes are half full.
 const (
 	recordOverhead = 40 // beside its name or value
 	fitsInInode    = 64 // records and targets that are surely no larger need no block
@@ -51,14 +52,14 @@ type measurer struct {
 }
 
 func (m *measurer) enter(dir *entry) error {
-	m.Space += blockSize
+	m.MaxSpace += blockSize
 	return m.add(dir)
 }
 
 func (*measurer) leave() error { return nil }
 
 func (m *measurer) add(e *entry) error {
-	m.Space += 2 * int64(len(e.name)+recordOverhead)
+	m.MaxSpace += 2 * int64(len(e.name)+recordOverhead)
 	m.note("name %q %q\n", e.path, e.linkTo)
 	if e.linkTo != "" {
 		return nil
@@ -82,7 +83,7 @@ func (m *measurer) add(e *entry) error {
 	}
 	if m.digest == nil && e.Allocated >= e.Size {
 		m.Bytes += e.Size // it has no holes, and so need not be opened
-		m.Space += roundUp(e.Size)
+		m.addPiece(0, e.Size)
 		return nil
 	}
 	return e.data(m.addData)
@@ -91,7 +92,7 @@ func (m *measurer) add(e *entry) error {
 func (m *measurer) addData(d *data) error {
 	pieces := 0
 	addPiece := func(off, length int64) {
-		m.Space += roundUp(off%blockSize + length)
+		m.addPiece(off, length)
 		pieces++
 	}
 	for _, span := range d.spans {
@@ -113,9 +114,16 @@ func (m *measurer) addData(d *data) error {
 	return err
 }
 
+func (m *measurer) addPiece(off, length int64) {
+	m.MaxSpace += roundUp(off%blockSize + length)
+	if length > layout.InlineSize {
+		m.MinSpace += length
+	}
+}
+
 func (m *measurer) addRecords(bytes int) {
 	if bytes > fitsInInode {
-		m.Space += roundUp(int64(bytes))
+		m.MaxSpace += roundUp(int64(bytes))
 	}
 }
 

@@ -1,13 +1,17 @@
 package image
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
+	"io"
+	"os"
 	"time"
 
 	"github.com/sirupsen/logrus"
 
 	"github.com/inodefs/inodefs/disk"
+	"github.com/inodefs/inodefs/disk/layout"
 )
 
 const (
@@ -38,5 +42,41 @@ func openWhenFree(path string, opts disk.FileOptions) (*disk.File, error) {
 
 // inUse returns the error for a file that is locked.
 func (f *Flags) inUse(path string) error {
-	return fmt.Errorf("%s: %w by another program; unmount it or let that finish", path, disk.ErrLocked)
+	return fmt.Errorf("%s: %w by %s; unmount it or let that finish", path, disk.ErrLocked, f.holder(path))
+}
+
+// holder says who has a file locked, as nearly as can be told from outside.
+func (f *Flags) holder(path string) string {
+	const unknown = "another program"
+	if shared, err := disk.OpenFile(path, disk.FileOptions{ReadOnly: true}); err == nil {
+		_ = shared.Close() // nothing was written
+		return unknown + ", such as a read-only mount"
+	}
+	file, err := os.Open(path)
+	if err != nil {
+		return unknown
+	}
+	defer func() { _ = file.Close() }() // nothing was written
+	size, _ := file.Seek(0, io.SeekEnd) // a size of zero finds no holder
+	dev, err := f.selectPart(unlocked{file: file, size: size})
+	if err != nil {
+		return unknown
+	}
+	sb, err := layout.ReadSuperblock(dev)
+	if err != nil {
+		return unknown
+	}
+	return cmp.Or(layout.ReadHolder(dev, sb), unknown)
+}
+
+// unlocked is as much of a Device as reading a holder's name takes.
+type unlocked struct {
+	disk.Device
+	file *os.File
+	size int64
+}
+
+func (u unlocked) ReadAt(p []byte, off int64) (int, error) { return u.file.ReadAt(p, off) }
+func (u unlocked) Info() disk.Info {
+	return disk.Info{Name: u.file.Name(), Size: u.size, ReadOnly: true}
 }
