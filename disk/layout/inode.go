@@ -49,9 +49,8 @@ const (
 	// symbolic link, padded with zeros. Any more of the file is a hole.
 	Inline InodeFlags = 1 << iota
 
-	// Orphan says that the inode is on the orphan list. With no links it is to
-	// be freed; with links, its extents past its size are.
-	Orphan
+	// Trimming says that a regular file's extents past its size are being freed.
+	Trimming
 )
 
 // A Time is a moment, counted from the start of 1970.
@@ -101,6 +100,11 @@ type Inode struct {
 
 // Type returns the bits of TypeMask, which are zero for a free slot.
 func (in *Inode) Type() uint16 { return in.Mode & TypeMask }
+
+// Orphaned reports whether the inode belongs on the orphan list: whether the
+// next writer must free it, or finish trimming it. One with no links may be
+// partly freed already, and lack any of its trees' items.
+func (in *Inode) Orphaned() bool { return in.Mode != 0 && (in.Links == 0 || in.Flags&Trimming != 0) }
 
 // DataKind returns the kind of tree whose root is in Data, or 0 if none is.
 func (in *Inode) DataKind() Kind {
@@ -193,8 +197,8 @@ func (g *Geometry) validateInode(in *Inode) error {
 		return errors.New("impossible time")
 	case in.Type() == TypeDir && !g.HasInode(in.Parent), max(in.NextOrphan, in.PrevOrphan) > g.Inodes:
 		return errors.New("it refers to an inode out of range")
-	case inline && !symlink && in.Type() != TypeRegular:
-		return errors.New("its type cannot be inline")
+	case inline && !symlink && in.Type() != TypeRegular, in.Flags&Trimming != 0 && in.DataKind() != KindExtents:
+		return errors.New("its flags do not suit its type")
 	case symlink && (in.Size == 0 || in.Size > MaxTarget || inline && in.Size > InlineSize):
 		return errors.New("impossible length of target")
 	}

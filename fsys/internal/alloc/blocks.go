@@ -1,0 +1,179 @@
+package alloc
+
+import (
+	"syscall"
+
+	"github.com/inodefs/inodefs/disk/layout"
+)
+
+const errNoSpace = syscall.ENOSPC
+
+// runSizes are the sizes of free run that are sought, largest first. Each is
+// sought only at a multiple of itself: a word, a byte or a bit of the bitmap.
+var runSizes = [...]int{64, 8, 1}
+
+// A Request asks for blocks.
+type Request struct {
+	Count  uint64
+	Goal   layout.Addr // taken if it is free; 0 for none
+	Expect uint64      // how many more are likely to be wanted right after them
+}
+
+// Take allocates at least one block and at most the count asked for.
+func (tx *Tx) Take(req Request) (layout.Run, error) {
+	state, err := tx.State()
+	if err != nil {
+		return layout.Run{}, err
+	}
+	if state.FreeBlocks == 0 {
+		return layout.Run{}, errNoSpace
+	}
+	w, bit, err := tx.choose(req)
+	if err != nil {
+		return layout.Run{}, err
+	}
+	run := layout.Run{Start: w.span.Start + layout.Addr(bit), Count: 1}
+	for run.Count < min(req.Count, state.FreeBlocks) && w.free(bit+int(run.Count)) {
+		run.Count++
+	}
+	tx.taken = append(tx.taken, run)
+	return run, tx.setBits(run)
+}
+
+// choose finds the first block to take.
+func (tx *Tx) choose(req Request) (window, int, error) {
+	if req.Goal != 0 && req.Goal < tx.sb.Last() {
+		ref, bit := tx.sb.BitmapRef(req.Goal)
+		if w, err := tx.window(ref.Owner); err != nil || w.free(bit) {
+			return w, bit, err
+		}
+	}
+	for class, size := range runSizes {
+		if req.Count+req.Expect <= uint64(size/8) {
+			continue
+		}
+		w, bit, err := tx.search(class)
+		if err != nil {
+			return w, 0, err
+		}
+		if bit < 0 {
+			continue
+		}
+		// Close the gap below, unless this file is growing: then the gap is
+		// likely to be the room of another that is growing too.
+		for low := max(bit-size, 0); req.Expect == 0 && bit > low && w.free(bit-1); {
+			bit--
+		}
+		return w, bit, nil
+	}
+	if len(tx.space.running)+len(tx.space.sealed) > 0 {
+		return window{}, 0, ErrHeld
+	}
+	return window{}, 0, tx.sb.StateRef().Damaged("it counts free blocks that the bitmap does not have")
+}
+
+// search advances a cursor to a free run of its size. The bit is -1 if there is none.
+func (tx *Tx) search(class int) (w window, bit int, err error) {
+	for cursor := &tx.space.cursors[class]; *cursor < tx.sb.Last(); *cursor = w.span.End() {
+		ref, from := tx.sb.BitmapRef(*cursor)
+		if w, err = tx.window(ref.Owner); err != nil {
+			return w, -1, err
+		}
+		if bit = w.find(from, runSizes[class]); bit >= 0 {
+			*cursor = w.span.Start + layout.Addr(bit)
+			return w, bit, nil
+		}
+	}
+	return w, -1, nil
+}
+
+// window returns one block of the bitmap, whether or not it has been written.
+func (tx *Tx) window(index uint64) (window, error) {
+	w := window{span: tx.sb.BitmapSpan(index), held: [2]layout.Bitmap{tx.space.running[index], tx.space.sealed[index]}}
+	switch {
+	case tx.sb.BitmapStored(index, tx.state.BitmapHigh):
+		ref, _ := tx.sb.BitmapRef(w.span.Start)
+		block, err := tx.cache.Read(ref)
+		if err != nil {
+			return w, err
+		}
+		w.used = layout.Body(block)
+	case tx.sb.FixedIn(w.span) < w.span.Count:
+		w.used = make(layout.Bitmap, layout.BodySize)
+		tx.sb.MarkFixed(index, w.used)
+	}
+	return w, nil
+}
+
+// setBits marks a run within one block of the bitmap as in use.
+func (tx *Tx) setBits(run layout.Run) error {
+	ref, bit := tx.sb.BitmapRef(run.Start)
+	if !tx.sb.InData(run) {
+		return ref.Damaged("it marks a region's blocks free")
+	}
+	if err := tx.extendBitmap(ref.Owner + 1); err != nil {
+		return err
+	}
+	block, err := tx.cache.Write(ref)
+	if err != nil {
+		return err
+	}
+	bits := layout.Bitmap(layout.Body(block))
+	if err := tx.beginChecksums(run, bits); err != nil {
+		return err
+	}
+	bits.Set(bit, int(run.Count))
+	tx.state.FreeBlocks -= run.Count
+	return nil
+}
+
+func (tx *Tx) extendBitmap(high uint64) error {
+	for ; tx.state.BitmapHigh < high; tx.state.BitmapHigh++ {
+		if index := tx.state.BitmapHigh; tx.sb.BitmapStored(index, high) {
+			ref, _ := tx.sb.BitmapRef(tx.sb.BitmapSpan(index).Start)
+			block, err := tx.cache.Init(ref)
+			if err != nil {
+				return err
+			}
+			tx.sb.MarkFixed(index, layout.Body(block))
+		}
+	}
+	return nil
+}
+
+// Free gives back a run, as of Finish.
+func (tx *Tx) Free(run layout.Run) {
+	tx.freed = append(tx.freed, run)
+	tx.cache.FreedData(run)
+}
+
+func (tx *Tx) clearBits(run layout.Run) error {
+	state, err := tx.State()
+	if err != nil {
+		return err
+	}
+	return eachPart(run, layout.BitsPerBlock, func(part layout.Run) error {
+		ref, bit := tx.sb.BitmapRef(part.Start)
+		block, err := tx.cache.Write(ref)
+		if err != nil {
+			return err
+		}
+		bits, n := layout.Bitmap(layout.Body(block)), int(part.Count)
+		if bits.Count(bit, n) != n || state.FreeBlocks+part.Count > tx.sb.Blocks {
+			return ref.Damaged("it marks a file's blocks free")
+		}
+		bits.Clear(bit, n)
+		state.FreeBlocks += part.Count
+		return nil
+	})
+}
+
+// rewind moves the cursors back for count blocks that have become available.
+// A few blocks seldom complete a long run, and are not worth a search for one.
+func (s *Space) rewind(start layout.Addr, count uint64) {
+	for class, size := range runSizes {
+		if count > uint64(size/8) {
+			s.cursors[class] = min(s.cursors[class], start&^layout.Addr(size-1))
+		}
+	}
+}

@@ -1,0 +1,54 @@
+package alloc
+
+import (
+	"iter"
+	"maps"
+	"slices"
+
+	"github.com/inodefs/inodefs/disk/layout"
+)
+
+// Held is the blocks that one transaction has freed, by block of the bitmap.
+type Held map[uint64]layout.Bitmap
+
+func (h Held) add(run layout.Run) {
+	_ = eachPart(run, layout.BitsPerBlock, func(part layout.Run) error {
+		index := uint64(part.Start / layout.BitsPerBlock)
+		if h[index] == nil {
+			h[index] = make(layout.Bitmap, layout.BodySize)
+		}
+		h[index].Set(int(part.Start%layout.BitsPerBlock), int(part.Count))
+		return nil
+	})
+}
+
+// Runs returns the blocks in order.
+func (h Held) Runs() iter.Seq[layout.Run] {
+	return func(yield func(layout.Run) bool) {
+		for _, index := range slices.Sorted(maps.Keys(h)) {
+			bits := h[index]
+			for bit := bits.Next(0, true); bit < layout.BitsPerBlock; {
+				end := bits.Next(bit, false)
+				if !yield(layout.Run{Start: layout.Addr(index*layout.BitsPerBlock) + layout.Addr(bit), Count: uint64(end - bit)}) {
+					return
+				}
+				bit = bits.Next(end, true)
+			}
+		}
+	}
+}
+
+// Seal returns what the transaction being sealed has freed. Those blocks stay
+// held, and the result stays as it is, until Release.
+func (s *Space) Seal() Held {
+	s.sealed, s.running = s.running, Held{}
+	return s.sealed
+}
+
+// Release lets the blocks of the last Seal be taken.
+func (s *Space) Release() {
+	for run := range s.sealed.Runs() {
+		s.rewind(run.Start, run.Count)
+	}
+	s.sealed = nil
+}

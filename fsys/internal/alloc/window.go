@@ -1,0 +1,50 @@
+package alloc
+
+import (
+	"math/bits"
+
+	"github.com/inodefs/inodefs/disk/layout"
+)
+
+// A window is one block of the block bitmap as an allocator must see it, with
+// held blocks counted as in use.
+type window struct {
+	span layout.Run
+	used layout.Bitmap // nil if every block is fixed
+	held [2]layout.Bitmap
+}
+
+// busy returns 64 bits, set for each block that cannot be taken.
+func (w *window) busy(word int) uint64 {
+	left := int(w.span.Count) - 64*word
+	if w.used == nil || left <= 0 {
+		return ^uint64(0)
+	}
+	busy := w.used.Word(word) | ^uint64(0)<<left
+	for _, held := range w.held {
+		if held != nil {
+			busy |= held.Word(word)
+		}
+	}
+	return busy
+}
+
+func (w *window) free(bit int) bool { return w.busy(bit/64)&(1<<(bit%64)) == 0 }
+
+// find returns the first multiple of size, in the word of from or after it, at
+// which that many blocks are free, or -1. The size divides 64.
+func (w *window) find(from, size int) int {
+	if w.used == nil {
+		return -1
+	}
+	mask := ^uint64(0) >> (64 - size)
+	for word := from / 64; 64*word < int(w.span.Count); word++ {
+		busy := w.busy(word)
+		for bit := bits.TrailingZeros64(^busy) &^ (size - 1); bit < 64; bit += size {
+			if busy>>bit&mask == 0 {
+				return 64*word + bit
+			}
+		}
+	}
+	return -1
+}

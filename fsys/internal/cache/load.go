@@ -1,0 +1,110 @@
+package cache
+
+import (
+	"errors"
+
+	"github.com/inodefs/inodefs/disk/layout"
+)
+
+// errMiss unwinds an operation that needs a block from the device.
+var errMiss = errors.New("the block is not in memory")
+
+// A load is one read of a block, shared by all who miss it meanwhile.
+//
+// It is registered under mu, at the miss. The block cannot then be freed before
+// it is read, since whoever would free it must first wait for the same load.
+type load struct {
+	ref     layout.Ref
+	waiters int32 // guarded by loadMu
+
+	done  chan struct{} // closed once the rest is set
+	block *block        // pinned once for each waiter
+	err   error
+}
+
+// miss notes that the operation must wait for a block and run again.
+func (tx *Tx) miss(ref layout.Ref) error {
+	if tx.missed != nil {
+		return errMiss
+	}
+	c := tx.cache
+	c.loadMu.Lock()
+	defer c.loadMu.Unlock()
+	l := c.loads[ref.Addr]
+	if tx.loading = l == nil; tx.loading {
+		l = &load{ref: ref, done: make(chan struct{})}
+		c.loads[ref.Addr] = l
+	}
+	l.waiters++
+	tx.missed = l
+	return errMiss
+}
+
+// maxPins is more than any operation needs at once. Only the search for a free
+// block reads more, and it keeps its progress from one run to the next.
+const maxPins = 4 * maxOperation
+
+// await gets the block that the operation missed. The caller holds no lock.
+func (tx *Tx) await() error {
+	l := tx.missed
+	if tx.missed = nil; tx.loading {
+		tx.cache.load(l)
+	}
+	<-l.done
+	if len(tx.pinned) == maxPins {
+		tx.unpin()
+	}
+	if l.block != nil {
+		tx.pinned = append(tx.pinned, l.block)
+	}
+	return l.err
+}
+
+func (tx *Tx) unpin() {
+	for _, b := range tx.pinned {
+		b.pins.Add(-1)
+	}
+	clear(tx.pinned)
+	tx.pinned = tx.pinned[:0]
+}
+
+func (c *Cache) load(l *load) {
+	defer close(l.done)
+	data := newPage()
+	err := c.read(l.ref, data[:])
+
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	c.loadMu.Lock()
+	defer c.loadMu.Unlock()
+	if c.loads[l.ref.Addr] != l {
+		return // Init has made what was read meaningless
+	}
+	delete(c.loads, l.ref.Addr)
+	if l.err = err; err == nil {
+		l.block = c.insert(l.ref.Addr, data)
+		l.block.pins.Store(l.waiters)
+		c.evict()
+	}
+}
+
+// cancelLoad keeps a read in progress from entering the cache.
+func (c *Cache) cancelLoad(addr layout.Addr) {
+	c.loadMu.Lock()
+	defer c.loadMu.Unlock()
+	delete(c.loads, addr)
+}
+
+// read is the only way in from the device, so whatever is cached has been verified.
+func (c *Cache) read(ref layout.Ref, data []byte) error {
+	if _, err := c.dev.ReadAt(data, ref.Addr.Offset()); err != nil {
+		return err
+	}
+	if err := layout.Verify(data, c.sb.Salt, ref); err != nil || !ref.Kind.IsTree() {
+		return err
+	}
+	if err := c.sb.ValidateNode(layout.Body(data), ref.Kind); err != nil {
+		return ref.Damaged(err.Error())
+	}
+	return nil
+}
