@@ -1,0 +1,117 @@
+package shell
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"io/fs"
+	"os"
+
+	"github.com/inodefs/inodefs/fsys"
+)
+
+// DefaultMaxFiles is how many descriptors a session may have open, unless its
+// Config says otherwise.
+const DefaultMaxFiles = 256
+
+// A Config is what a session is given.
+type Config struct {
+	// FS supplies the user, the umask and the first directory. Only if the user
+	// is the administrator may the session log in as another. It is not changed.
+	FS *fsys.FS
+
+	// Host is where import and export find their files. Without one they refuse.
+	Host Host
+
+	// Format empties the volume and returns a view to take FS's place. Without
+	// it mkfs refuses.
+	Format func() (*fsys.FS, error)
+
+	// Layout, if not nil, writes the volume's regions for df.
+	Layout func(io.Writer) error
+
+	MaxFiles int
+}
+
+// A Session is one user's use of a volume. It is an [Interpreter].
+type Session struct {
+	config Config
+	fs     *fsys.FS // the session's own view, as whoever is logged in
+	files  map[int64]*descriptor
+}
+
+var _ Interpreter = (*Session)(nil)
+
+// New begins a session, which must be closed.
+func New(config Config) *Session {
+	config.MaxFiles = cmp.Or(config.MaxFiles, DefaultMaxFiles)
+	return &Session{config: config, fs: config.FS.As(config.FS.User()), files: map[int64]*descriptor{}}
+}
+
+// Close releases the session's descriptors and its directory. It does not sync.
+func (s *Session) Close() error {
+	errs := []error{s.fs.Close()}
+	for _, d := range s.files {
+		errs = append(errs, d.file.Close())
+	}
+	clear(s.files)
+	return errors.Join(errs...)
+}
+
+// become changes the session's view. No descriptor outlives the view that it
+// was opened in.
+func (s *Session) become(view *fsys.FS) error {
+	err := s.Close()
+	s.fs = view
+	return err
+}
+
+func (s *Session) isAdministrator() bool { return s.fs.User().UID == 0 }
+
+// Prompt shows the user and the directory.
+func (s *Session) Prompt() string {
+	dir, err := s.fs.Getwd()
+	if err != nil {
+		dir = "(removed)"
+	}
+	if s.isAdministrator() {
+		return "inodefs:" + dir + "# "
+	}
+	return fmt.Sprintf("%d@inodefs:%s$ ", s.fs.User().UID, dir)
+}
+
+// Exec runs one command. Its error begins with the command's name.
+func (s *Session) Exec(ctx context.Context, command string, console Console) error {
+	c, err := parse(command)
+	if c == nil {
+		return err
+	}
+	c.Session, c.Console, c.ctx = s, console, ctx
+	if err = context.Cause(ctx); err == nil {
+		err = c.command.run(c)
+	}
+	if err == nil || errors.Is(err, ErrExit) {
+		return err
+	}
+	return &commandError{c.name, err}
+}
+
+// A commandError reads "NAME: PATH: cause", without the name of the system call.
+type commandError struct {
+	name string
+	err  error
+}
+
+func (e *commandError) Unwrap() error { return e.err }
+
+func (e *commandError) Error() string {
+	switch err := e.err.(type) { //nolint:errorlint // one that is wrapped has been put in words already
+	case *fs.PathError:
+		return fmt.Sprintf("%s: %s: %v", e.name, err.Path, err.Err)
+	case *os.LinkError:
+		return fmt.Sprintf("%s: %s to %s: %v", e.name, err.Old, err.New, err.Err)
+	}
+	return fmt.Sprintf("%s: %v", e.name, e.err)
+}

@@ -1,0 +1,191 @@
+package shell
+
+import (
+	"fmt"
+	"io"
+	"os"
+	"path"
+	"slices"
+	"strings"
+	"syscall"
+	"time"
+
+	"github.com/inodefs/inodefs/cmd/internal/cli"
+	"github.com/inodefs/inodefs/cmd/internal/listing"
+	"github.com/inodefs/inodefs/fsys"
+)
+
+func (c *call) pwd() error {
+	dir, err := c.fs.Getwd()
+	if err != nil {
+		return err
+	}
+	return c.printf("%s\n", c.show(dir))
+}
+
+// lstat describes the file at path, under the given name.
+func (c *call) lstat(path, name string) (e listing.Entry, err error) {
+	info, err := c.fs.Lstat(path)
+	if err != nil {
+		return e, err
+	}
+	e = listing.Entry{Name: name, Attr: fsys.AttrOf(info)}
+	if e.Attr.Mode.Type() == fsys.TypeSymlink {
+		e.Target, err = c.fs.Readlink(path)
+	}
+	return e, err
+}
+
+// entries returns what is in a directory, sorted, with dots before it.
+func (c *call) entries(dir string, dots ...string) ([]listing.Entry, error) {
+	found, err := c.fs.ReadDir(dir)
+	if err != nil {
+		return nil, err
+	}
+	names := slices.Clone(dots)
+	for _, e := range found {
+		names = append(names, e.Name())
+	}
+	var entries []listing.Entry
+	err = c.each(names, func(name string) error {
+		e, err := c.lstat(inside(dir, name), name)
+		if err == nil {
+			entries = append(entries, e)
+		}
+		return unlessMissing(err) // another user may have removed it since
+	})
+	return entries, err
+}
+
+func (c *call) ls() error {
+	var dots []string
+	if c.has('a') {
+		dots = []string{".", ".."}
+	}
+	return c.each(c.argsOrHere(), func(path string) error {
+		e, err := c.lstat(path, path)
+		if err != nil {
+			return err
+		}
+		entries := []listing.Entry{e}
+		if e.Attr.Mode.IsDir() || !c.has('l') && c.isDir(path) {
+			if entries, err = c.entries(path, dots...); err == nil && len(c.args) > 1 {
+				err = c.printf("%s:\n", c.show(path))
+			}
+		}
+		if err != nil {
+			return err
+		}
+		return listing.Write(c.Out, entries, c.has('l'), c.show)
+	})
+}
+
+func (c *call) stat() error {
+	return c.each(c.argsOrHere(), func(name string) error {
+		e, err := c.lstat(name, name)
+		if err != nil {
+			return err
+		}
+		return c.showInode(e)
+	})
+}
+
+var typeNames = map[fsys.Mode]string{
+	fsys.TypeRegular: "file",
+	fsys.TypeDir:     "directory",
+	fsys.TypeSymlink: "symbolic link",
+	fsys.TypeChar:    "character device",
+	fsys.TypeBlock:   "block device",
+	fsys.TypeFIFO:    "FIFO",
+	fsys.TypeSocket:  "socket",
+}
+
+const inodeFormat = `name:     %s
+inode:    %d
+type:     %s
+links:    %d
+blocks:   %d
+size:     %d
+owner:    %d:%d
+mode:     %04o %s
+accessed: %s
+modified: %s
+changed:  %s
+created:  %s
+`
+
+func (c *call) showInode(e listing.Entry) error {
+	usage, err := c.fs.StatFS()
+	if err != nil {
+		return err
+	}
+	if e.Name == "." {
+		if dir, err := c.fs.Getwd(); err == nil {
+			e.Name = path.Base(dir)
+		}
+	}
+	a, kind := e.Attr, typeNames[e.Attr.Mode.Type()]
+	switch a.Mode.Type() {
+	case fsys.TypeSymlink:
+		kind += " to " + c.show(e.Target)
+	case fsys.TypeChar, fsys.TypeBlock:
+		kind += fmt.Sprintf(" %d:%d", a.Device.Major, a.Device.Minor)
+	}
+	return c.printf(inodeFormat,
+		c.show(e.Name), a.Ino, kind, a.Links, (a.Allocated+usage.BlockSize-1)/usage.BlockSize, a.Size,
+		a.UID, a.GID, uint32(a.Mode&fsys.PermMask), a.Mode,
+		timestamp(a.Atime), timestamp(a.Mtime), timestamp(a.Ctime), timestamp(a.Btime))
+}
+
+func timestamp(t time.Time) string {
+	if t.IsZero() {
+		return "-"
+	}
+	return t.Local().Format("2006-01-02 15:04:05.000000000 -0700")
+}
+
+func (c *call) cat() error {
+	return c.each(c.args, func(path string) (err error) {
+		file, _, err := c.openRegular(path, os.O_RDONLY)
+		if err != nil {
+			return err
+		}
+		defer cli.Close(file, &err)
+		_, err = io.Copy(c.Out, c.stoppable(file))
+		return err
+	})
+}
+
+func (c *call) readFile() (err error) {
+	file, attr, err := c.openRegular(c.args[0], os.O_RDONLY)
+	if err != nil {
+		return err
+	}
+	defer cli.Close(file, &err)
+	if err := c.showInode(listing.Entry{Name: c.args[0], Attr: attr}); err != nil {
+		return err
+	}
+	_, err = io.Copy(c.Out, c.stoppable(io.MultiReader(newline(), file, newline())))
+	return err
+}
+
+func newline() io.Reader { return strings.NewReader("\n") }
+
+func (c *call) readDir() error {
+	dir := c.argsOrHere()[0]
+	entries, err := c.entries(dir, ".", "..")
+	if err != nil {
+		return err
+	}
+	if len(entries) == 0 {
+		return refuse(dir, syscall.ENOENT)
+	}
+	if err := c.showInode(listing.Entry{Name: dir, Attr: entries[0].Attr}); err != nil {
+		return err
+	}
+	var text strings.Builder
+	for _, e := range entries {
+		fmt.Fprintf(&text, "%8d %s\n", e.Attr.Ino, c.show(e.Name))
+	}
+	return c.printf("\n%s", text.String())
+}
