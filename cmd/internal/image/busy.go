@@ -58,7 +58,7 @@ func (f *Flags) holder(path string) string {
 	}
 	defer func() { _ = file.Close() }() // nothing was written
 	size, _ := file.Seek(0, io.SeekEnd) // a size of zero finds no holder
-	dev, err := f.selectPart(unlocked{file: file, size: size})
+	dev, err := f.selectPart(unlocked{file: file, size: size}, true)
 	if err != nil {
 		return unknown
 	}
