@@ -78,6 +78,20 @@ func (t *Terminal) Run(ctx context.Context, in Interpreter) error {
 	}
 }
 
+// RunScript is the package's [RunScript] with the terminal as its console. It
+// takes the place of Run.
+func (t *Terminal) RunScript(ctx context.Context, in Interpreter, script io.Reader) error {
+	ctx, stop := t.keys.interruptible(ctx)
+	defer stop()
+	t.keys.start(ctx)
+	defer t.screen.endLine()
+	return RunScript(ctx, in, script, t.console())
+}
+
+func (t *Terminal) console() Console {
+	return Console{Out: &t.screen, Terminal: true, Confirm: t.confirm}
+}
+
 // exec runs a line, which Control-C may cut short.
 func (t *Terminal) exec(ctx context.Context, in Interpreter, line string) error {
 	if utf8.RuneCountInString(line) >= maxTyped {
@@ -85,7 +99,7 @@ func (t *Terminal) exec(ctx context.Context, in Interpreter, line string) error 
 	}
 	ctx, stop := t.keys.interruptible(ctx)
 	defer stop()
-	err := execLine(ctx, in, line, Console{Out: &t.screen, Terminal: true, Confirm: t.confirm})
+	err := execLine(ctx, in, line, t.console())
 	if err != nil && ctx.Err() != nil {
 		return context.Cause(ctx)
 	}
