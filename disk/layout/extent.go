@@ -18,8 +18,8 @@ const (
 
 // An Extent maps consecutive blocks of a file. Its key is First.
 //
-//	 0  start          u64
-//	 8  count          u32
+//	 0  start          u64; if lost, the count, which MaxExtent does not limit
+//	 8  count          u32, or 0 if lost
 //	12  stored length  u32, the blocks that it takes: count, or 0 if lost
 //	16  state          u8, and a spare byte
 //	18  flags          u16, none defined
@@ -58,8 +58,10 @@ func (e Extent) Slice(first, limit uint64) Extent {
 // Item encodes the extent.
 func (e Extent) Item() Item {
 	b := make([]byte, extentSize)
-	le.PutUint64(b, uint64(e.Start))
-	le.PutUint32(b[8:], uint32(e.Count))
+	if le.PutUint64(b, uint64(e.Start)); e.State == Lost {
+		le.PutUint64(b, e.Count)
+	}
+	le.PutUint32(b[8:], uint32(e.Stored()))
 	le.PutUint32(b[12:], uint32(e.Stored()))
 	b[16] = byte(e.State)
 	return Item{e.First, ItemExtent, b}
@@ -68,6 +70,9 @@ func (e Extent) Item() Item {
 // Extent decodes an ItemExtent.
 func (it Item) Extent() Extent {
 	v := it.Value
+	if ExtentState(v[16]) == Lost {
+		return Extent{it.Key, Run{0, le.Uint64(v)}, Lost}
+	}
 	return Extent{it.Key, Run{Addr(le.Uint64(v)), uint64(le.Uint32(v[8:]))}, ExtentState(v[16])}
 }
 
@@ -76,8 +81,8 @@ func (g *Geometry) validExtent(it Item) bool {
 		return false
 	}
 	e := it.Extent()
-	if e.Count == 0 || e.Count > MaxExtent || e.Limit() > MaxFileBlocks || uint64(le.Uint32(it.Value[12:])) != e.Stored() {
+	if e.Count == 0 || e.Count > MaxFileBlocks || e.Limit() > MaxFileBlocks || uint64(le.Uint32(it.Value[12:])) != e.Stored() {
 		return false
 	}
-	return e.State == Lost && e.Start == 0 || e.Stored() > 0 && g.InData(e.Run)
+	return e.State == Lost || e.Stored() > 0 && e.Count <= MaxExtent && g.InData(e.Run)
 }

@@ -51,6 +51,10 @@ const (
 
 	// Trimming says that a regular file's extents past its size are being freed.
 	Trimming
+
+	// Suspect says that a repair cannot vouch for a file's contents, and has yet
+	// to move it to lost+found.
+	Suspect
 )
 
 // A Time is a moment, counted from the start of 1970.

@@ -11,13 +11,21 @@ type State struct {
 	Generation uint64 // the last that was given to an inode
 }
 
-// DecodeState decodes the state block.
+// Repairing stands for State.FreeBlocks from the start of a repair to its end.
+// The bitmaps cannot be trusted meanwhile, and nothing else may write the volume.
+const Repairing = 1<<64 - 1
+
+// DecodeState decodes the state block. During a repair it returns both the state
+// and an error.
 func (g *Geometry) DecodeState(block []byte) (State, error) {
 	b := Body(block)
 	s := State{le.Uint64(b), le.Uint64(b[8:]), le.Uint64(b[16:]), le.Uint64(b[24:]), le.Uint64(b[32:]), le.Uint64(b[40:])}
-	if s.FreeBlocks > g.Blocks || s.InodeHigh > g.Inodes || s.UsedInodes > s.InodeHigh ||
+	if s.FreeBlocks > g.Blocks && s.FreeBlocks != Repairing || s.InodeHigh > g.Inodes || s.UsedInodes > s.InodeHigh ||
 		s.BitmapHigh > g.BitmapBlocks() || s.Orphans > s.InodeHigh {
 		return State{}, g.StateRef().Damaged("a counter is out of range")
+	}
+	if s.FreeBlocks == Repairing {
+		return s, g.StateRef().Damaged("a repair was interrupted")
 	}
 	return s, nil
 }

@@ -1,0 +1,124 @@
+package check
+
+import (
+	"fmt"
+	"slices"
+
+	"github.com/inodefs/inodefs/disk/layout"
+)
+
+// An audit is given a tree's items in order, and holds them to the rules that
+// span more than one item. A check reports what it rejects, and a repair removes it.
+
+// A namesake finds a name that is repeated among those of one hash.
+type namesake struct {
+	hash  uint64
+	count int
+	names [][]byte // the first count matter; the rest are kept for their room
+}
+
+func (n *namesake) repeats(hash uint64, name []byte) bool {
+	if hash != n.hash {
+		n.hash, n.count = hash, 0
+	}
+	if slices.ContainsFunc(n.names[:n.count], func(seen []byte) bool { return string(seen) == string(name) }) {
+		return true
+	}
+	if n.count == len(n.names) {
+		n.names = append(n.names, nil)
+	}
+	n.names[n.count] = append(n.names[n.count][:0], name...)
+	n.count++
+	return false
+}
+
+type entryAudit struct {
+	sb   *layout.Superblock
+	seen namesake
+}
+
+// problem says what is wrong with an entry, or returns "".
+func (a *entryAudit) problem(it layout.Item) string {
+	name := it.Entry().Name
+	switch hash := a.sb.EntryKey(string(name)); {
+	case it.Key-hash >= layout.Collisions:
+		return "the entry is not under its name's hash"
+	case a.seen.repeats(hash, name):
+		return "the directory has the name twice"
+	}
+	return ""
+}
+
+type targetAudit struct {
+	items, size uint64
+	gap         bool
+}
+
+func (a *targetAudit) add(_ layout.Addr, it layout.Item) {
+	a.gap = a.gap || it.Key != a.items
+	a.items, a.size = a.items+1, a.size+uint64(len(it.Value))
+}
+
+func (a *targetAudit) matches(in *inode) bool { return !a.gap && a.size == in.Size }
+
+// An attribute is the items under one XattrStride of keys.
+type attribute struct {
+	leaf    layout.Addr // where the first is
+	key     uint64
+	name    string
+	problem string
+}
+
+func (x attribute) String() string {
+	if x.name == "" {
+		return "an attribute " + x.problem
+	}
+	return fmt.Sprintf("attribute %q %s", x.name, x.problem)
+}
+
+type xattrAudit struct {
+	sb   *layout.Superblock
+	seen namesake
+	bad  []attribute
+
+	open    bool
+	current attribute
+	next    uint64 // the key that its next item must have
+	lacking int    // bytes of its value
+}
+
+const wrongSize = "has parts missing or too many"
+
+func (a *xattrAudit) add(leaf layout.Addr, it layout.Item) {
+	if key := it.Key &^ (layout.XattrStride - 1); !a.open || key != a.current.key {
+		a.finish()
+		a.open, a.current, a.next, a.lacking = true, attribute{leaf: leaf, key: key}, key, 0
+	}
+	switch {
+	case it.Type == layout.ItemXattr:
+		x := it.Xattr()
+		a.current.name, a.lacking = string(x.Name), x.Size-len(x.Start)
+		if hash := a.sb.XattrKey(a.current.name); it.Key-hash >= layout.Collisions*layout.XattrStride {
+			a.current.problem = "is not under its name's hash"
+		} else if a.seen.repeats(hash, x.Name) {
+			a.current.problem = "is there twice"
+		}
+	case it.Key != a.next:
+		a.current.problem = wrongSize
+	default:
+		a.lacking -= len(it.Value)
+	}
+	a.next++
+}
+
+// finish returns the attributes that are not sound.
+func (a *xattrAudit) finish() []attribute {
+	if a.lacking != 0 {
+		a.current.problem = wrongSize
+	}
+	if a.open && a.current.problem != "" {
+		a.bad = append(a.bad, a.current)
+	}
+	a.open = false
+	return a.bad
+}

@@ -1,0 +1,170 @@
+package check
+
+import (
+	"errors"
+	"fmt"
+	"syscall"
+
+	"github.com/inodefs/inodefs/disk"
+	"github.com/inodefs/inodefs/disk/layout"
+)
+
+// maxRead is the most blocks that one call of the device reads.
+const maxRead = 64
+
+// A volume reads blocks, and tells a bad block from a device that has failed.
+//
+// Its methods return only damage. Once the device has failed every block reads as
+// damaged and failed is set, so whoever would act on damage must look there first.
+type volume struct {
+	dev    disk.Device
+	sb     *layout.Superblock
+	failed error
+	spare  [][]byte // buffers that are not in use
+}
+
+func isDamage(err error) bool {
+	_, ok := errors.AsType[*layout.DamageError](err)
+	return ok
+}
+
+// borrow returns a buffer of n blocks, to be given back with giveBack.
+func (v *volume) borrow(n uint64) []byte {
+	size := int(n) * layout.BlockSize
+	if last := len(v.spare) - 1; last >= 0 {
+		buf := v.spare[last]
+		if v.spare = v.spare[:last]; cap(buf) >= size {
+			return buf[:size]
+		}
+	}
+	return make([]byte, size)
+}
+
+func (v *volume) giveBack(buf []byte) { v.spare = append(v.spare, buf) }
+
+// readBlock reports whether a block could be read. If not, it is zeros.
+func (v *volume) readBlock(addr layout.Addr, block []byte) bool {
+	if v.failed == nil {
+		_, err := v.dev.ReadAt(block, addr.Offset())
+		if errors.Is(err, syscall.EIO) {
+			_, err = v.dev.ReadAt(block, addr.Offset())
+		}
+		if err == nil {
+			return true
+		}
+		if !errors.Is(err, syscall.EIO) || !v.answers(block) {
+			v.failed = fmt.Errorf("reading block %d: %w", addr, err)
+		}
+	}
+	clear(block)
+	return false
+}
+
+// answers reports whether the device can still read either superblock.
+func (v *volume) answers(scratch []byte) bool {
+	_, err := v.dev.ReadAt(scratch, 0)
+	if err != nil {
+		_, err = v.dev.ReadAt(scratch, v.sb.Last().Offset())
+	}
+	return err == nil
+}
+
+// eachBlock reads a run, and calls visit for each block, with whether it could be read.
+func (v *volume) eachBlock(run layout.Run, visit func(addr layout.Addr, block []byte, readable bool)) {
+	buf := v.borrow(min(run.Count, maxRead))
+	defer v.giveBack(buf)
+	for start := run.Start; start < run.End() && v.failed == nil; start += maxRead {
+		n := int(min(run.End()-start, maxRead))
+		_, err := v.dev.ReadAt(buf[:n*layout.BlockSize], start.Offset())
+		for i := range n {
+			addr, block := start+layout.Addr(i), buf[i*layout.BlockSize:][:layout.BlockSize]
+			visit(addr, block, err == nil || v.readBlock(addr, block))
+		}
+	}
+}
+
+// read fills block with the metadata block that ref names, and verifies it.
+func (v *volume) read(ref layout.Ref, block []byte) error {
+	return v.verify(ref, block, v.readBlock(ref.Addr, block))
+}
+
+func (v *volume) verify(ref layout.Ref, block []byte, readable bool) error {
+	if !readable {
+		return ref.Damaged("the device cannot read it")
+	}
+	return layout.Verify(block, v.sb.Salt, ref)
+}
+
+// readNode is read for a block of a tree.
+func (v *volume) readNode(ref layout.Ref, block []byte) (layout.Node, error) {
+	if err := v.read(ref, block); err != nil {
+		return nil, err
+	}
+	node := layout.Node(layout.Body(block))
+	if err := v.sb.ValidateNode(node, ref.Kind); err != nil {
+		return nil, ref.Damaged(err.Error())
+	}
+	return node, nil
+}
+
+// eachSlot calls visit for inodes 1 to high, with the bytes of each or else the
+// damage to its block.
+func (v *volume) eachSlot(high uint64, visit func(ino uint64, slot []byte, err error)) {
+	ino := uint64(1)
+	table := layout.Run{Start: v.sb.InodeTable.Start, Count: divideUp(high, layout.InodesPerBlock)}
+	v.eachBlock(table, func(_ layout.Addr, block []byte, readable bool) {
+		ref, _ := v.sb.InodeRef(ino)
+		err := v.verify(ref, block, readable)
+		for slot := 0; slot < layout.InodesPerBlock && ino <= high; slot, ino = slot+1, ino+1 {
+			visit(ino, layout.InodeSlot(block, slot), err)
+		}
+	})
+}
+
+// eachInode calls visit for each intact inode in use, up to high.
+func (v *volume) eachInode(high uint64, visit func(*inode)) {
+	var in inode
+	v.eachSlot(high, func(ino uint64, slot []byte, err error) {
+		if err == nil && v.decode(&in, ino, slot) == nil && in.Mode != 0 {
+			visit(&in)
+		}
+	})
+}
+
+// An inode is a layout.Inode with its number.
+type inode struct {
+	layout.Inode
+	ino uint64
+}
+
+// decode is layout's DecodeInode, and also holds a free slot and the root to their rules.
+func (v *volume) decode(in *inode, ino uint64, slot []byte) error {
+	in.ino = ino
+	switch err := v.sb.DecodeInode(&in.Inode, ino, slot); {
+	case err != nil:
+		return err
+	case in.Mode == 0 && !allZero(slot):
+		return v.sb.InodeDamaged(ino, "it is free, and not empty")
+	case ino == layout.RootInode && in.Type() != layout.TypeDir:
+		return v.sb.InodeDamaged(ino, "the root is not a directory")
+	}
+	return nil
+}
+
+// fileBlocks returns the number of blocks that the inode's size covers.
+func (in *inode) fileBlocks() uint64 { return divideUp(in.Size, layout.BlockSize) }
+
+// padding returns the bytes of an inline inode that must be zeros.
+func (in *inode) padding() []byte {
+	if in.Flags&layout.Inline == 0 {
+		return nil
+	}
+	return in.Data[min(in.Size, layout.InlineSize):]
+}
+
+var zeros [layout.InodeSize]byte
+
+// allZero is for at most an inode's bytes.
+func allZero(b []byte) bool { return string(b) == string(zeros[:len(b)]) }
+
+func divideUp(n, by uint64) uint64 { return (n + by - 1) / by }
