@@ -51,3 +51,12 @@ $(LINT):
 	fi
 
 # The long runs, which CI leaves out.
+
+.PHONY: bench soak-kills
+
+bench: build ## time inodefs beside its peers; BENCHFLAGS=-h lists the choices
+	$(GO) run ./integration/bench -inodefs bin/inodefs -json bin/bench.json $(BENCHFLAGS)
+
+soak: soak-kills
+soak-kills: ## kill a real daemon 200 times under a copy
+	INODEFS_KILLS=200 $(GO) test -count=1 -v -timeout 1h -run TestKilledDaemon ./integration
