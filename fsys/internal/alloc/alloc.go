@@ -28,6 +28,8 @@ type Space struct {
 	inodeCursor uint64
 
 	running, sealed Held // the frees of the running transaction and of the one being committed
+
+	withheld []layout.Run
 }
 
 // NewSpace returns the allocators of a volume.

@@ -89,7 +89,8 @@ func (tx *Tx) search(class int) (w window, bit int, err error) {
 
 // window returns one block of the bitmap, whether or not it has been written.
 func (tx *Tx) window(index uint64) (window, error) {
-	w := window{span: tx.sb.BitmapSpan(index), held: [2]layout.Bitmap{tx.space.running[index], tx.space.sealed[index]}}
+	w := window{span: tx.sb.BitmapSpan(index)}
+	w.held = [...]layout.Bitmap{tx.space.running[index], tx.space.sealed[index], tx.space.withheldIn(w.span)}
 	switch {
 	case tx.sb.BitmapStored(index, tx.state.BitmapHigh):
 		ref, _ := tx.sb.BitmapRef(w.span.Start)

@@ -11,7 +11,7 @@ import (
 type window struct {
 	span layout.Run
 	used layout.Bitmap // nil if every block is fixed
-	held [2]layout.Bitmap
+	held [3]layout.Bitmap
 }
 
 // busy returns 64 bits, set for each block that cannot be taken.
