@@ -1,0 +1,77 @@
+package fsys
+
+import "syscall"
+
+// An inode's access ACL and its mode say the same of the owner, the group class
+// and others, so a change to either changes both. An access ACL that says no more
+// than the mode is not stored.
+
+func isACL(name string) bool { return name == aclAccess || name == aclDefault }
+
+// acl returns a stored ACL, or nil if there is none.
+func (in *inode) acl(name string) (acl, error) {
+	value, err := in.xattr(name)
+	if err != nil {
+		return nil, err
+	}
+	a, err := parseACL(value)
+	if err != nil {
+		return nil, in.damaged("its ACL is malformed")
+	}
+	return a, nil
+}
+
+// setACL sets an ACL from its value, or with an empty one removes it.
+func (in *inode) setACL(name string, value []byte, dropSetGID bool) error {
+	a, err := parseACL(value)
+	switch {
+	case err != nil:
+		return err
+	case in.mode().Type() == TypeSymlink:
+		return syscall.EOPNOTSUPP
+	case a == nil:
+		return in.removeXattr(name)
+	case name == aclDefault && !in.mode().IsDir():
+		return syscall.EACCES
+	case name == aclDefault:
+		return in.putXattr(name, a.encode())
+	}
+	if dropSetGID {
+		in.Mode &^= uint16(SetGID)
+	}
+	return in.setAccessACL(a)
+}
+
+func (in *inode) setAccessACL(a acl) error {
+	if in.Mode = in.Mode&^0o777 | uint16(a.mode()); !a.extended() {
+		return in.removeXattr(aclAccess)
+	}
+	return in.putXattr(aclAccess, a.encode())
+}
+
+func (in *inode) chmod(mode Mode) error {
+	in.Mode = uint16(in.mode().Type() | mode&PermMask)
+	a, err := in.acl(aclAccess)
+	if a == nil {
+		return err
+	}
+	a.setMode(mode)
+	return in.setAccessACL(a)
+}
+
+// inheritACL limits a new inode's mode by its directory's default ACL, or if
+// there is none by the umask.
+func (in *inode) inheritACL(dir *inode, umask Mode) error {
+	a, err := dir.acl(aclDefault)
+	if a == nil {
+		in.Mode &^= uint16(umask & 0o777)
+		return err
+	}
+	if in.mode().IsDir() {
+		if err := in.putXattr(aclDefault, a.encode()); err != nil {
+			return err
+		}
+	}
+	a.setMode(a.mode() & in.mode())
+	return in.setAccessACL(a)
+}

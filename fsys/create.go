@@ -1,0 +1,135 @@
+package fsys
+
+import (
+	"strings"
+	"syscall"
+
+	"github.com/inodefs/inodefs/disk/layout"
+)
+
+// Create implements Volume.
+func (e *Engine) Create(dir Ino, name string, spec Spec) (Attr, error) {
+	if err := spec.validate(); err != nil {
+		return Attr{}, err
+	}
+	return e.updateInode(func(tx *tx) (*inode, error) {
+		n, err := tx.findVacant(dir, name)
+		if err != nil {
+			return nil, err
+		}
+		in, err := n.create(spec)
+		if err == nil {
+			tx.held = in.ino
+		}
+		return in, err
+	})
+}
+
+// CreateUnlinked implements Volume.
+func (e *Engine) CreateUnlinked(dir Ino, spec Spec) (Attr, error) {
+	if spec.Mode.Type() == 0 {
+		spec.Mode |= TypeRegular
+	}
+	if !spec.Mode.IsRegular() {
+		return Attr{}, syscall.EINVAL
+	}
+	return e.updateInode(func(tx *tx) (*inode, error) {
+		parent, err := tx.directory(dir)
+		if err != nil {
+			return nil, err
+		}
+		in, err := parent.beget(spec)
+		if err == nil {
+			tx.held, tx.unlinked = in.ino, in.ino
+		}
+		return in, err
+	})
+}
+
+func (s *Spec) validate() error {
+	switch {
+	case !layout.ValidType(uint16(s.Mode)):
+		return syscall.EINVAL
+	case s.Mode.Type() != TypeSymlink:
+		return nil
+	case s.Target == "":
+		return syscall.ENOENT
+	case len(s.Target) > MaxTarget:
+		return syscall.ENAMETOOLONG
+	case strings.Contains(s.Target, "\x00"):
+		return syscall.EINVAL
+	}
+	return nil
+}
+
+// create makes an inode under a name that is vacant.
+func (n *dirName) create(spec Spec) (*inode, error) {
+	in, err := n.dir.beget(spec)
+	if err != nil {
+		return nil, err
+	}
+	if in.Links = 1; in.mode().IsDir() {
+		in.Links = 2
+	}
+	return in, n.point(in)
+}
+
+// beget makes an inode with no links, and with what it inherits from a directory.
+func (in *inode) beget(spec Spec) (*inode, error) {
+	mode := spec.Mode & (TypeMask | PermMask)
+	if in.mode()&SetGID != 0 {
+		if spec.GID = in.GID; mode.IsDir() {
+			mode |= SetGID
+		}
+	}
+	child, err := in.tx.newInode(mode)
+	if err != nil {
+		return nil, err
+	}
+	child.UID, child.GID = spec.UID, spec.GID
+	switch mode.Type() {
+	case TypeSymlink:
+		child.Mode = uint16(TypeSymlink | 0o777)
+		return child, child.setTarget(spec.Target)
+	case TypeBlock, TypeChar:
+		child.Major, child.Minor = spec.Device.Major, spec.Device.Minor
+	}
+	return child, child.inheritACL(in, spec.Umask)
+}
+
+func (in *inode) setTarget(target string) error {
+	if in.Size = uint64(len(target)); len(target) > layout.InlineSize {
+		return in.data.put(layout.BytesItems(0, []byte(target))...)
+	}
+	in.Flags |= layout.Inline
+	copy(in.Data[:], target)
+	return nil
+}
+
+// Readlink implements Volume.
+func (e *Engine) Readlink(ino Ino) (string, error) {
+	var target []byte
+	var stale bool
+	err := e.view(func(tx *tx) error {
+		in, err := tx.inode(ino)
+		switch {
+		case err != nil:
+			return err
+		case in.mode().Type() != TypeSymlink:
+			return syscall.EINVAL
+		case in.inline():
+			target = append(target[:0], in.Data[:in.Size]...)
+		default:
+			target, err = in.data.appendBytes(target[:0], 0, int(in.Size))
+		}
+		stale = in.atimeDue()
+		return err
+	})
+	if err != nil {
+		return "", err
+	}
+	if stale {
+		e.touch(ino)
+	}
+	return string(target), nil
+}

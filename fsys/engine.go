@@ -1,0 +1,78 @@
+package fsys
+
+import (
+	"sync"
+	"sync/atomic"
+
+	"github.com/inodefs/inodefs/disk/layout"
+	"github.com/inodefs/inodefs/fsys/internal/alloc"
+	"github.com/inodefs/inodefs/fsys/internal/cache"
+	"github.com/inodefs/inodefs/fsys/internal/journal"
+)
+
+// An Engine is an open inodefs volume.
+type Engine struct {
+	// The locks, in the order that they are taken:
+	//
+	//	files     one file's contents; two in order of number
+	//	reaping   shared while an unlinked file is freed
+	//	commitMu  the journal
+	//	gate      shared while a block is mapped but its data not yet written
+	//	(cache)   all metadata; never held over the device
+	//	(holds)
+	//
+	// Reading a file takes only its own lock and the cache's.
+	files    fileLocks
+	reaping  sync.RWMutex
+	commitMu sync.Mutex
+	gate     sync.RWMutex
+
+	dev   *device
+	sb    *layout.Superblock
+	opts  Options
+	cache *cache.Cache
+	holds holds
+
+	// Guarded by the cache's lock.
+	space     *alloc.Space
+	inodeHigh uint64 // the table has never been written past this inode
+
+	// Guarded by commitMu.
+	log     *journal.Log // nil if the volume is read-only or closed
+	record  layout.Record
+	durable uint64 // how many of the cache's transactions are
+
+	committer *committer // nil if nothing commits in the background
+	closed    atomic.Bool
+	closeOnce sync.Once
+	closeErr  error
+}
+
+var _ Volume = (*Engine)(nil)
+
+// Superblock returns a copy of the volume's superblock.
+func (e *Engine) Superblock() *layout.Superblock {
+	sb := *e.sb
+	return &sb
+}
+
+// StatFS implements Volume. The reserves are in neither count of blocks.
+func (e *Engine) StatFS() (u Usage, err error) {
+	err = e.view(func(tx *tx) error {
+		state, err := tx.alloc.State()
+		if err != nil {
+			return err
+		}
+		u = Usage{
+			BlockSize:  blockSize,
+			Blocks:     e.sb.DataBlocks() - e.sb.Reserve(),
+			FreeBlocks: state.FreeBlocks - min(state.FreeBlocks, e.sb.Reserve()),
+			Inodes:     e.sb.Inodes,
+			FreeInodes: e.sb.Inodes - state.UsedInodes,
+			MaxName:    MaxName,
+			ReadOnly:   e.writable() != nil,
+		}
+		return nil
+	})
+	return u, err
+}

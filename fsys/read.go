@@ -1,0 +1,171 @@
+package fsys
+
+import (
+	"bytes"
+	"fmt"
+	"sync"
+	"syscall"
+
+	"github.com/inodefs/inodefs/disk/layout"
+)
+
+// maxStep is the most blocks that one step reads or writes: enough for 1 MiB at
+// any offset.
+const maxStep = 257
+
+// stages are buffers for transfers that do not begin and end with a block.
+var stages = sync.Pool{New: func() any { return new([maxStep * blockSize]byte) }}
+
+// ReadAt implements Volume.
+func (e *Engine) ReadAt(ino Ino, p []byte, off int64) (n int, _ error) {
+	if off < 0 {
+		return 0, syscall.EINVAL
+	}
+	defer e.files.share(ino).unshare()
+	for {
+		got, file, err := e.readStep(ino, p[n:], off+int64(n))
+		if err != nil {
+			return n, err
+		}
+		if n += got; n == len(p) || off+int64(n) >= file.size {
+			if file.atimeDue && len(p) > 0 {
+				e.touch(ino)
+			}
+			return n, nil
+		}
+	}
+}
+
+// readStep reads the beginning of p, straight into it if it is whole blocks.
+func (e *Engine) readStep(ino Ino, p []byte, off int64) (int, fileState, error) {
+	skip := int(off % blockSize)
+	direct := skip == 0 && (len(p) >= blockSize || len(p) == 0)
+	buf := p[:min(len(p)/blockSize, maxStep)*blockSize]
+	if !direct {
+		stage := stages.Get().(*[maxStep * blockSize]byte)
+		defer stages.Put(stage)
+		buf = stage[:min(blocksFor(int64(skip+len(p))), maxStep)*blockSize]
+	}
+	file, err := e.readBlocks(ino, blockOf(off), buf)
+	if err != nil || off >= file.size {
+		return 0, file, err
+	}
+	n := int(min(int64(min(len(buf)-skip, len(p))), file.size-off))
+	if !direct {
+		copy(p[:n], buf[skip:])
+	}
+	return n, file, nil
+}
+
+// A fileState is what a step saw of a regular file. All but atimeDue stays true
+// for as long as the file's lock is held.
+type fileState struct {
+	size      int64
+	inline    bool
+	bare      bool // it has no extents
+	trimming  bool
+	atimeDue  bool
+	staleTail bool // the block that was read last holds something past the size
+}
+
+func (in *inode) state() fileState {
+	return fileState{
+		size: int64(in.Size), inline: in.inline(), bare: in.inline() || in.data.Empty(),
+		trimming: in.Flags&layout.Trimming != 0,
+	}
+}
+
+// A blockMap says where some blocks of a file are, and what they must sum to.
+type blockMap struct {
+	extents []layout.Extent
+	sums    [maxStep]uint32
+	inline  [layout.InlineSize]byte
+}
+
+var blockMaps = sync.Pool{New: func() any { return new(blockMap) }}
+
+// readBlocks fills buf with verified blocks of a file, as far as the one that
+// holds its end, which it pads with zeros. The caller holds the file's lock.
+func (e *Engine) readBlocks(ino Ino, first uint64, buf []byte) (file fileState, _ error) {
+	m := blockMaps.Get().(*blockMap)
+	defer blockMaps.Put(m)
+	var limit uint64
+	err := e.view(func(tx *tx) error {
+		in, err := tx.regular(ino)
+		if err != nil {
+			return err
+		}
+		file = in.state()
+		file.atimeDue = in.atimeDue()
+		limit = max(first, min(first+uint64(len(buf)/blockSize), blocksFor(file.size)))
+		return m.load(in, first, limit)
+	})
+	if err != nil || first == limit {
+		return file, err
+	}
+
+	buf = buf[:(limit-first)*blockSize]
+	if err := e.readMapped(ino, m, first, buf); err != nil {
+		clear(buf)
+		return file, e.reported(err)
+	}
+	if file.inline && first == 0 {
+		copy(buf, m.inline[:])
+	}
+	if end := uint64(file.size) - first*blockSize; end < uint64(len(buf)) {
+		file.staleTail = !allZero(buf[end:])
+		clear(buf[end:])
+	}
+	return file, nil
+}
+
+func (m *blockMap) load(in *inode, first, limit uint64) (err error) {
+	if in.inline() {
+		m.inline = in.Data
+	}
+	if m.extents, err = in.extents(m.extents[:0], first, limit); err != nil {
+		return err
+	}
+	for i, ext := range m.extents {
+		ext = ext.Slice(first, limit)
+		if m.extents[i] = ext; ext.State == layout.Written {
+			if err := in.tx.alloc.Checksums(ext.Start, m.sums[ext.First-first:][:ext.Count]); err != nil {
+				return err
+			}
+		}
+	}
+	return nil
+}
+
+// readMapped is the only way in for file data.
+func (e *Engine) readMapped(ino Ino, m *blockMap, first uint64, buf []byte) error {
+	var filled uint64
+	for _, ext := range m.extents {
+		switch ext.State {
+		case layout.Unwritten:
+			continue
+		case layout.Lost:
+			return fmt.Errorf("inode %d lost its data at offset %d to damage: %w", ino, ext.First*blockSize, syscall.EIO)
+		case layout.Written:
+		}
+		at := ext.First - first
+		clear(buf[filled*blockSize : at*blockSize])
+		filled = at + ext.Count
+		if _, err := e.dev.ReadAt(buf[at*blockSize:filled*blockSize], ext.Start.Offset()); err != nil {
+			return err
+		}
+		for i := range ext.Count {
+			if e.sb.Salt.Sum(buf[(at+i)*blockSize:][:blockSize]) != m.sums[at+i] {
+				what := fmt.Sprintf("data of inode %d at offset %d", ino, (ext.First+i)*blockSize)
+				return &layout.DamageError{Block: ext.Start + layout.Addr(i), What: what, Problem: "wrong checksum"}
+			}
+		}
+	}
+	clear(buf[filled*blockSize:])
+	return nil
+}
+
+var zeroBlock [blockSize]byte
+
+// allZero reports whether b, which is at most a block, holds only zeros.
+func allZero(b []byte) bool { return bytes.Equal(b, zeroBlock[:len(b)]) }
