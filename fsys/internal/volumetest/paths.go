@@ -6,9 +6,11 @@ package volumetest
 
 import (
 	"encoding/binary"
+	"errors"
 	"math/rand/v2"
 	"path"
 	"strings"
+	"syscall"
 
 	"github.com/inodefs/inodefs/fsys"
 )
@@ -57,6 +59,42 @@ func (p Paths) Must(err error) {
 	if err != nil {
 		p.T.Fatalf("%v", err)
 	}
+}
+
+// WantErr fails the test unless err is, or wraps, want.
+func (p Paths) WantErr(err, want error) {
+	p.T.Helper()
+	if !errors.Is(err, want) {
+		p.T.Errorf("error %v, want %v", err, want)
+	}
+}
+
+// WantFile fails the test unless the file at a path holds want.
+func (p Paths) WantFile(name string, want []byte) {
+	p.T.Helper()
+	got, same := p.ReadFile(name), 0
+	for same < min(len(got), len(want)) && got[same] == want[same] {
+		same++
+	}
+	if same != len(got) || same != len(want) {
+		p.T.Errorf("%s: has %d bytes, want %d; they differ at offset %d", name, len(got), len(want), same)
+	}
+}
+
+// Fill creates a file and writes to it until just so many blocks are free.
+func (p Paths) Fill(name string, leave uint64) fsys.Ino {
+	p.T.Helper()
+	ino := p.WriteFile(name, nil)
+	for off := int64(0); p.Usage().FreeBlocks > leave; {
+		blocks := min(max((p.Usage().FreeBlocks-leave)/2, 1), 256)
+		n, _, err := p.WriteAt(ino, Bytes(uint64(off), int(blocks)*BlockSize), off, 0)
+		if errors.Is(err, syscall.ENOSPC) {
+			break
+		}
+		p.mustAt(name, err)
+		off += int64(n)
+	}
+	return ino
 }
 
 func (p Paths) mustAt(name string, err error) {

@@ -2,6 +2,7 @@ package volumetest
 
 import (
 	"bytes"
+	"cmp"
 	"errors"
 	"fmt"
 	"strings"
@@ -116,25 +117,41 @@ func (n *Node) readBlocks(v fsys.Volume) error {
 		return n.readRange(v, 0, n.Size)
 	}
 	var first error
-	for off := int64(0); off < n.Size; {
-		from, err := v.NextData(n.Ino, off)
+	err := dataRanges(v, n.Attr, func(from, to int64) {
+		first = cmp.Or(first, n.readRange(v, from, to))
+	})
+	return errors.Join(first, err)
+}
+
+// DataBlocks calls visit with the offset of each block of a file that is not in
+// a hole. Only a regular file has any.
+func DataBlocks(v fsys.Volume, attr fsys.Attr, visit func(off int64)) error {
+	return dataRanges(v, attr, func(from, to int64) {
+		for ; from < to; from += BlockSize {
+			visit(from)
+		}
+	})
+}
+
+// dataRanges calls visit for each range of data, from the start of its block.
+func dataRanges(v fsys.Volume, attr fsys.Attr, visit func(from, to int64)) error {
+	for off := int64(0); attr.Mode.IsRegular() && off < attr.Size; {
+		from, err := v.NextData(attr.Ino, off)
 		if errors.Is(err, syscall.ENXIO) {
 			break
 		}
 		if err == nil {
-			off, err = v.NextHole(n.Ino, from)
+			off, err = v.NextHole(attr.Ino, from)
 		}
 		if err != nil {
-			return errors.Join(first, err)
+			return err
 		}
-		if off <= from {
-			return fmt.Errorf("data at %d ends at %d", from, off)
+		if off <= from || off > attr.Size {
+			return fmt.Errorf("data at %d ends at %d in a file of %d", from, off, attr.Size)
 		}
-		if err := n.readRange(v, from-from%BlockSize, off); first == nil {
-			first = err
-		}
+		visit(from-from%BlockSize, off)
 	}
-	return first
+	return nil
 }
 
 // readRange keeps the blocks of [from, to) that can be read, and returns the
