@@ -35,6 +35,7 @@ const (
 	torn                             // a block of one of its trees is damaged
 	troubled                         // some fault concerns it
 	suspect                          // it has the flag layout.Suspect
+	edited                           // a repair has changed it
 )
 
 func (t *tally) has(flags tallyFlags) bool { return t.flags&flags != 0 }

@@ -72,7 +72,7 @@ func examine(dev disk.Device, scope scope) (*survey, *journal.Replay, error) {
 		return nil, nil, fmt.Errorf("reading the journal: %w", logErr)
 	}
 	s := newSurvey(&volume{dev: replay.Overlay(dev), sb: sb}, scope)
-	s.dirty = replay.Dirty()
+	s.dirty, s.journalDamaged = replay.Dirty(), logErr != nil || len(replay.Mended) > 0
 	for _, err := range append(replay.Mended, logErr) {
 		s.damage(0, err)
 	}

@@ -21,7 +21,8 @@ type scope struct {
 type survey struct {
 	*volume
 	scope scope
-	dirty bool
+
+	dirty, journalDamaged bool
 
 	state      layout.State
 	stateKnown bool // if not, only its watermarks are set, and those may be guesses

@@ -20,6 +20,7 @@ type volume struct {
 	dev    disk.Device
 	sb     *layout.Superblock
 	failed error
+	newest uint64   // the latest commit that it has met in a block
 	spare  [][]byte // buffers that are not in use
 }
 
@@ -92,7 +93,11 @@ func (v *volume) verify(ref layout.Ref, block []byte, readable bool) error {
 	if !readable {
 		return ref.Damaged("the device cannot read it")
 	}
-	return layout.Verify(block, v.sb.Salt, ref)
+	err := layout.Verify(block, v.sb.Salt, ref)
+	if err == nil {
+		v.newest = max(v.newest, layout.ReadHeader(block).Commit)
+	}
+	return err
 }
 
 // readNode is read for a block of a tree.

@@ -1,0 +1,129 @@
+package check
+
+import (
+	"fmt"
+	"maps"
+	"slices"
+
+	"github.com/inodefs/inodefs/disk/layout"
+	"github.com/inodefs/inodefs/fsys/internal/journal"
+)
+
+// A batch is the metadata blocks that a repair has changed since its last commit.
+// Each commit is written home at once, so the device alone is always up to date
+// with all but the batch.
+type batch struct {
+	log     *journal.Log
+	pending map[layout.Addr][]byte
+
+	// maxStep is the most blocks that may be changed between two calls of settle:
+	// half of what one commit can hold.
+	maxStep int
+}
+
+func newBatch(log *journal.Log, sb *layout.Superblock) batch {
+	return batch{log, map[layout.Addr][]byte{}, min(journal.Capacity(sb)/layout.MaxPatchSize, 2048) / 2}
+}
+
+// settle marks a point at which the repair may be interrupted.
+func (r *repair) settle() {
+	if len(r.pending) > r.maxStep {
+		r.commit()
+	}
+}
+
+// commit writes nothing once the repair has failed, when the batch may be the
+// fruit of reads that went wrong.
+func (r *repair) commit() {
+	defer clear(r.pending)
+	if len(r.pending) == 0 || r.failed != nil {
+		return
+	}
+	var record layout.Record
+	addrs := slices.Sorted(maps.Keys(r.pending))
+	for _, addr := range addrs {
+		layout.Seal(r.pending[addr], r.sb.Salt, r.log.Next())
+		record = record.AppendPatch(addr, nil, r.pending[addr])
+	}
+	if len(record) > r.log.Room() {
+		r.failed = fmt.Errorf("a step of %d blocks is too large for the journal", len(addrs))
+		return
+	}
+	if r.failed = r.log.Append(record); r.failed != nil {
+		return
+	}
+	r.failed = r.log.Checkpoint(journal.Home{Addrs: addrs, Copy: func(dst []byte, addr layout.Addr) {
+		for ; len(dst) > 0; addr++ {
+			dst = dst[copy(dst, r.pending[addr]):]
+		}
+	}})
+}
+
+// fail stops the repair, if err is not nil.
+func (r *repair) fail(err error) {
+	if r.failed == nil {
+		r.failed = err
+	}
+}
+
+// create adds an empty block to the batch.
+func (r *repair) create(ref layout.Ref) []byte {
+	r.pending[ref.Addr] = layout.NewBlock(ref)
+	return r.pending[ref.Addr]
+}
+
+// current returns a copy of a block as it now stands.
+func (r *repair) current(ref layout.Ref) ([]byte, error) {
+	if block := r.pending[ref.Addr]; block != nil {
+		return slices.Clone(block), ref.Match(block)
+	}
+	block := make([]byte, layout.BlockSize)
+	return block, r.read(ref, block)
+}
+
+// edit adds a block of a table to the batch, emptied if it is damaged.
+func (r *repair) edit(ref layout.Ref) []byte {
+	if r.pending[ref.Addr] == nil {
+		block, err := r.current(ref)
+		if err != nil {
+			return r.create(ref)
+		}
+		r.pending[ref.Addr] = block
+	}
+	return r.pending[ref.Addr]
+}
+
+func (r *repair) saveState() { r.state.Put(r.edit(r.sb.StateRef())) }
+
+// load returns an inode that was intact. If it no longer is, the repair has failed.
+func (r *repair) load(ino uint64) *inode {
+	var in inode
+	ref, slot := r.sb.InodeRef(ino)
+	block, err := r.current(ref)
+	if err == nil {
+		err = r.decode(&in, ino, layout.InodeSlot(block, slot))
+	}
+	if err != nil {
+		r.fail(err)
+		return &inode{ino: ino}
+	}
+	return &in
+}
+
+func (r *repair) slot(ino uint64) []byte {
+	ref, slot := r.sb.InodeRef(ino)
+	return layout.InodeSlot(r.edit(ref), slot)
+}
+
+func (r *repair) save(in *inode) {
+	in.Put(r.slot(in.ino))
+	t := r.inodes.of(in.ino)
+	t.is, t.links = typeOf(in.Mode), in.Links
+	r.first.of(in.ino).flags |= troubled | edited
+}
+
+// erase frees an inode. The next survey finds that its blocks are free too.
+func (r *repair) erase(ino uint64) {
+	clear(r.slot(ino))
+	r.inodes.of(ino).is = 0
+}

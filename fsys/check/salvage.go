@@ -1,0 +1,138 @@
+package check
+
+import (
+	"cmp"
+	"slices"
+
+	"github.com/inodefs/inodefs/disk/layout"
+)
+
+// A piece is an intact block of a tree, as much as rebuilding the tree needs of it.
+type piece struct {
+	layout.Header
+	level       int
+	first, last uint64 // its keys
+	limit       uint64 // the key after all that it covers
+	blocks      uint64 // itself, and those of its extents
+	bytes       uint64 // of its values
+	doubtful    bool   // no bitmap says that it is alive
+}
+
+func pieceOf(h layout.Header, node layout.Node) piece {
+	p := piece{Header: h, level: node.Level(), first: node.Key(0), last: node.Key(node.Len() - 1), blocks: 1}
+	p.limit = p.last + 1
+	for i := 0; p.level == 0 && i < node.Len(); i++ {
+		it := node.Item(i)
+		if p.bytes += uint64(len(it.Value)); h.Kind == layout.KindExtents {
+			p.blocks, p.limit = p.blocks+it.Extent().Stored(), it.Extent().Limit()
+		}
+	}
+	return p
+}
+
+// needsSalvage reports whether damage may have cut blocks off from an inode.
+func (t *tally) needsSalvage() bool { return t.has(torn) || t.is == 0 && t.has(destroyed|marked) }
+
+// salvage finds the blocks of trees that damage has cut off, by owner and newest
+// first, and counts them and their extents as used.
+//
+// They are among the blocks that the bitmap has in use and the survey did not
+// reach. So may a stale one be, if a file has since reserved its place without
+// writing there. The leaf that says so is then the newer, and takes the place first.
+func (r *repair) salvage() map[uint64][]piece {
+	wanted := false
+	for _, t := range r.inodes.all() {
+		wanted = wanted || t.needsSalvage()
+	}
+	if !wanted {
+		return nil
+	}
+	alive, strays := r.findStrays()
+	slices.SortStableFunc(strays, func(a, b piece) int { return cmp.Compare(b.Commit, a.Commit) })
+	found := map[uint64][]piece{}
+	for _, p := range strays {
+		if r.reclaim(p, alive) {
+			found[p.Owner] = append(found[p.Owner], p)
+		}
+	}
+	return found
+}
+
+// findStrays returns the blocks that may be in use, and the pieces among them.
+func (r *repair) findStrays() (alive blockSet, strays []piece) {
+	alive = blockSet{}
+	for ref, reached := range r.blockBitmap(r.state.BitmapHigh) {
+		span := r.sb.BitmapSpan(ref.Owner)
+		block, err := r.current(ref)
+		alive[ref.Owner] = layout.Body(block)
+		if err != nil {
+			alive.add(span)
+		}
+		for run := range runsOf(without(alive[ref.Owner], reached), span.Start) {
+			r.eachBlock(run.Intersect(span), func(addr layout.Addr, block []byte, _ bool) {
+				r.advance(layout.BlockSize)
+				// A stale leaf of a directory would give names to the wrong files.
+				if p, ok := r.stray(addr, block); ok && (err == nil || p.Kind == layout.KindExtents) {
+					p.doubtful = err != nil
+					strays = append(strays, p)
+				}
+			})
+		}
+	}
+	return alive, strays
+}
+
+// stray recognises an intact block of a tree that needs salvage.
+func (r *repair) stray(addr layout.Addr, block []byte) (piece, bool) {
+	h, node := layout.ReadHeader(block), layout.Node(layout.Body(block))
+	if h.Addr != addr || !h.Kind.IsTree() || h.Owner == 0 || h.Owner > r.high() || !layout.Sealed(block, r.sb.Salt) ||
+		!r.inodes.of(h.Owner).needsSalvage() || r.sb.ValidateNode(node, h.Kind) != nil || node.Len() == 0 {
+		return piece{}, false
+	}
+	return pieceOf(h, node), true
+}
+
+// reclaim counts a piece and its extents as used, unless any of those blocks is
+// free or taken, which shows it to be stale.
+func (r *repair) reclaim(p piece, alive blockSet) bool {
+	runs := []layout.Run{one(p.Addr)}
+	if p.Kind == layout.KindExtents && p.level == 0 {
+		block := r.borrow(1)
+		defer r.giveBack(block)
+		node, err := r.readNode(p.Ref, block)
+		if err != nil {
+			return false
+		}
+		for i := range node.Len() {
+			if e := node.Item(i).Extent(); e.Stored() > 0 {
+				runs = append(runs, e.Run)
+			}
+		}
+	}
+	if slices.ContainsFunc(runs, func(run layout.Run) bool { return r.used.count(run) > 0 || alive.count(run) < run.Count }) {
+		return false
+	}
+	for _, run := range runs {
+		r.used.add(run)
+	}
+	return true
+}
+
+// piecesBelow returns those of a tree's pieces that may lie under a branch: the
+// leaves in order, the newer of any two that overlap, and apart from them the rest.
+func piecesBelow(t tree, b branch, found []piece) (leaves, index []piece) {
+	for _, p := range found {
+		if p.Ref != t.at(p.Addr) || p.level >= b.level || p.first < b.lo || p.last >= b.hi {
+			continue
+		}
+		if p.level > 0 {
+			index = append(index, p)
+			continue
+		}
+		i, _ := slices.BinarySearchFunc(leaves, p.first, func(l piece, key uint64) int { return cmp.Compare(l.first, key) })
+		if (i == 0 || leaves[i-1].limit <= p.first) && (i == len(leaves) || p.limit <= leaves[i].first) {
+			leaves = slices.Insert(leaves, i, p)
+		}
+	}
+	return leaves, index
+}
