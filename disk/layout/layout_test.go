@@ -1,0 +1,118 @@
+package layout_test
+
+import (
+	"bytes"
+	"errors"
+	"syscall"
+	"testing"
+
+	"pgregory.net/rapid"
+
+	"github.com/inodefs/inodefs/disk"
+	"github.com/inodefs/inodefs/disk/layout"
+)
+
+func plan(t *testing.T, blocks uint64) *layout.Superblock {
+	t.Helper()
+	geometry, err := layout.Plan(blocks, 0, 0)
+	if err != nil {
+		t.Fatal(err)
+	}
+	return &layout.Superblock{Sequence: 1, UUID: [16]byte{1}, Salt: 2, Label: "label", Created: -3, Geometry: geometry}
+}
+
+func TestChecksumAndHashAreThePublishedOnes(t *testing.T) {
+	if sum := layout.Salt(0).Sum([]byte("123456789")); sum != 0xe3069283 {
+		t.Errorf("CRC-32C gives %#x", sum)
+	}
+	// The example of the SipHash paper: key 00..0f, message 00..0e.
+	var sb layout.Superblock
+	for i := range sb.HashKey {
+		sb.HashKey[i] = byte(i)
+	}
+	const hash = 0xa129ca6149be45e5
+	name := string(sb.HashKey[:15])
+	if entry, xattr := sb.EntryKey(name), sb.XattrKey(name); entry != hash>>1&^0xff || xattr != hash>>1&^0xffff {
+		t.Errorf("the keys are %#x and %#x", entry, xattr)
+	}
+}
+
+func TestEveryFlippedBitOfABlockIsDamage(t *testing.T) {
+	ref := layout.Ref{Addr: 9, Kind: layout.KindDirectory, Owner: 3, Generation: 4}
+	block := layout.NewBlock(ref)
+	layout.Seal(block, 5, 6)
+	if err := layout.Verify(block, 5, ref); err != nil {
+		t.Fatal(err)
+	}
+	for bit := range 8 * layout.BlockSize {
+		block[bit/8] ^= 1 << (bit % 8)
+		if err := layout.Verify(block, 5, ref); !errors.Is(err, syscall.EIO) {
+			t.Fatalf("bit %d: %v", bit, err)
+		}
+		block[bit/8] ^= 1 << (bit % 8)
+	}
+}
+
+func TestEveryPlanIsValid(t *testing.T) {
+	rapid.Check(t, func(t *rapid.T) {
+		blocks := rapid.Uint64Range(layout.MinBlocks, layout.MaxBlocks).Draw(t, "blocks")
+		inodes := rapid.OneOf(rapid.Just(uint64(0)), rapid.Uint64()).Draw(t, "inodes")
+		g, err := layout.Plan(blocks, inodes, 0)
+		if inodes > blocks && errors.Is(err, layout.ErrGeometry) {
+			return
+		}
+		if err != nil || g.Validate() != nil || g.DataBlocks() <= g.Reserve() || inodes == 0 && 2*g.Inodes < blocks {
+			t.Fatalf("%+v: %v, %v", g, err, g.Validate())
+		}
+	})
+}
+
+func TestNewestValidSuperblockIsInForce(t *testing.T) {
+	old, grown, foreign := plan(t, 256), plan(t, 512), plan(t, 512)
+	grown.Sequence, foreign.Sequence, foreign.UUID = 2, 2, [16]byte{9}
+	for name, c := range map[string]struct{ first, last, want *layout.Superblock }{
+		"no copy":                 {old, nil, old},
+		"only the copy":           {nil, grown, grown},
+		"a newer copy":            {old, grown, grown},
+		"another volume's copy":   {old, foreign, old},
+		"a copy of another size ": {nil, old, nil},
+	} {
+		dev := disk.NewMemory(512 * layout.BlockSize)
+		for addr, sb := range map[layout.Addr]*layout.Superblock{0: c.first, 511: c.last} {
+			if sb != nil && sb.WriteCopies(dev, addr) != nil {
+				t.Fatal("cannot write")
+			}
+		}
+		got, err := layout.ReadSuperblock(dev)
+		if c.want == nil && !errors.Is(err, layout.ErrNotImage) || c.want != nil && (err != nil || *got != *c.want) {
+			t.Errorf("%s: %+v, %v", name, got, err)
+		}
+	}
+}
+
+func TestPatchTurnsAnyMixtureOfSectorsIntoTheNewBlock(t *testing.T) {
+	sb := plan(t, 256)
+	rapid.Check(t, func(t *rapid.T) {
+		old := bytes.Repeat([]byte{0xaa}, layout.BlockSize)
+		want, torn := bytes.Clone(old), bytes.Clone(old)
+		stride := rapid.IntRange(1, 600).Draw(t, "stride")
+		for i := rapid.IntRange(0, layout.BlockSize).Draw(t, "first"); i < len(want); i += stride {
+			want[i]++
+		}
+		for off := 0; off < len(torn); off += disk.SectorSize {
+			if rapid.Bool().Draw(t, "landed") {
+				copy(torn[off:][:disk.SectorSize], want[off:])
+			}
+		}
+		record := layout.Record(nil).AppendPatch(200, old, want)
+		for step, err := range sb.Steps(record) {
+			if err != nil {
+				t.Fatal(err)
+			}
+			step.Apply(torn)
+		}
+		if !bytes.Equal(torn, want) || len(record) > layout.MaxPatchSize {
+			t.Fatalf("a record of %d bytes gives another block, or is too long", len(record))
+		}
+	})
+}
