@@ -24,11 +24,7 @@ func copyTree(cmd *cobra.Command, imageName string, dst transfer.Destination, sr
 	defer progress.Done()
 
 	failures := cli.Failures{Cmd: cmd}
-	opts.Progress = progress.Add
-	opts.Warn = func(err error) {
-		progress.Done()
-		cli.Report(cmd, err)
-	}
+	opts.Progress, opts.Warn = progress.Add, warner(cmd, progress)
 	opts.Skip = func(err error) {
 		progress.Done()
 		failures.Add(err)
@@ -37,6 +33,14 @@ func copyTree(cmd *cobra.Command, imageName string, dst transfer.Destination, sr
 		return err
 	}
 	return failures.Err()
+}
+
+// warner returns a function that prints a warning, clear of the progress bar.
+func warner(cmd *cobra.Command, progress *cli.Progress) func(error) {
+	return func(err error) {
+		progress.Done()
+		cli.Report(cmd, err)
+	}
 }
 
 // hostFile returns the file that a name stands for, or nil if it is none.

@@ -36,6 +36,9 @@ type entry struct {
 	// implied marks a directory that a tar needs but does not describe.
 	implied bool
 
+	// dense marks a regular file that is known, unopened, to have no holes.
+	dense bool
+
 	// A source marks the names of one file with the same id, or gives linkTo,
 	// the path of an earlier name. A sink heeds only linkTo.
 	id     fileID

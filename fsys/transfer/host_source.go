@@ -151,7 +151,8 @@ func (w *hostWalk) load(e *entry, b *batch) error {
 		e.target, err = os.Readlink(path)
 		e.target = filepath.ToSlash(e.target)
 	case fsys.TypeRegular:
-		e.open = func() (*contents, error) { return openHost(path, e.Attr) }
+		e.dense = e.Allocated >= e.Size
+		e.open = func() (*contents, error) { return openHost(path, e.Size, e.dense) }
 		if w.opts.wantData && e.Size <= int64(len(b.space)) {
 			err = preload(e, b)
 		}
@@ -171,18 +172,18 @@ func preload(e *entry, b *batch) error {
 	return firstError(readFull(opened.reader, loaded.bytes), opened.closer.Close())
 }
 
-func openHost(path string, attr fsys.Attr) (*contents, error) {
+func openHost(path string, size int64, dense bool) (*contents, error) {
 	file, err := openForReading(path)
 	if err != nil {
 		return nil, err
 	}
 	var spans []tar.Span
-	if attr.Size > 0 {
-		spans = []tar.Span{{Length: attr.Size}}
+	if size > 0 {
+		spans = []tar.Span{{Length: size}}
 	}
-	if attr.Allocated < attr.Size {
+	if !dense {
 		// A host that cannot find holes still has the bytes.
-		if found, err := findSpans(attr.Size, file.nextData, file.nextHole); err == nil {
+		if found, err := findSpans(size, file.nextData, file.nextHole); err == nil {
 			spans = found
 		}
 	}

@@ -81,9 +81,9 @@ func (m *measurer) add(e *entry) error {
 	if !e.Mode.IsRegular() {
 		return nil
 	}
-	if m.digest == nil && e.Allocated >= e.Size {
-		m.Bytes += e.Size // it has no holes, and so need not be opened
-		m.addPiece(0, e.Size)
+	if m.digest == nil && e.dense {
+		m.Bytes += e.Size
+		m.addPiece(e.Size, 0, e.Size)
 		return nil
 	}
 	return e.data(m.addData)
@@ -92,7 +92,7 @@ func (m *measurer) add(e *entry) error {
 func (m *measurer) addData(d *data) error {
 	pieces := 0
 	addPiece := func(off, length int64) {
-		m.addPiece(off, length)
+		m.addPiece(d.entry.Size, off, length)
 		pieces++
 	}
 	for _, span := range d.spans {
@@ -114,10 +114,10 @@ func (m *measurer) addData(d *data) error {
 	return err
 }
 
-func (m *measurer) addPiece(off, length int64) {
-	m.MaxSpace += roundUp(off%blockSize + length)
-	if length > layout.InlineSize {
-		m.MinSpace += length
+func (m *measurer) addPiece(fileSize, off, length int64) {
+	if fileSize > layout.InlineSize {
+		m.MinSpace += max(length-layout.InlineSize, 0)
+		m.MaxSpace += roundUp(off%blockSize + length)
 	}
 }
 

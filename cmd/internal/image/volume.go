@@ -1,8 +1,6 @@
 package image
 
 import (
-	"errors"
-
 	"github.com/sirupsen/logrus"
 
 	"github.com/inodefs/inodefs/cmd/internal/cli"
@@ -31,18 +29,13 @@ func (f *Flags) Open(name string, opts fsys.Options) (*Volume, error) {
 	if dev.IsMinix() {
 		vol, err = minix.Open(dev, opts)
 	} else {
-		vol, err = openVolume(dev.Device, opts)
+		vol, err = fsys.Open(dev.Device, opts)
 	}
 	if err != nil {
 		_ = dev.Close() // the first error is the one to tell
 		return nil, Explain(name, dev.Diagnose(err))
 	}
 	return &Volume{Volume: vol, Device: dev}, nil
-}
-
-// openVolume opens an inodefs volume.
-func openVolume(disk.Device, fsys.Options) (fsys.Volume, error) {
-	return nil, errors.ErrUnsupported
 }
 
 // Close closes the volume and then its device.

@@ -1,0 +1,89 @@
+package disk_test
+
+import (
+	"bytes"
+	"errors"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"strings"
+	"syscall"
+	"testing"
+
+	"github.com/inodefs/inodefs/disk"
+)
+
+func TestDiscardGivesSpaceBackToTheHost(t *testing.T) {
+	f, _ := newFile(t)
+	wantError(t, errorOf(f.WriteAt(bytes.Repeat([]byte{1}, fileSize), 0)), nil)
+	wantError(t, f.Discard(0, fileSize/2), nil)
+	if next := f.NextData(0); next != fileSize/2 {
+		t.Errorf("data begins at %d, want %d", next, fileSize/2)
+	}
+	wantError(t, f.Discard(fileSize/2, fileSize/2), nil)
+	if next := f.NextData(0); next != fileSize {
+		t.Errorf("data begins at %d in a file that has none", next)
+	}
+}
+
+func TestClosingHolderIsToldFromALiveOne(t *testing.T) {
+	f, path := newFile(t)
+	wantError(t, f.Close(), nil)
+	for _, opts := range []disk.FileOptions{{}, {ReadOnly: true}} {
+		holder := openFile(t, path, opts)
+		if _, err := disk.OpenFile(path, disk.FileOptions{}); errors.Is(err, disk.ErrClosing) {
+			t.Errorf("%+v: a live holder is taken to be closing", opts)
+		}
+		holder.MarkClosing()
+		_, err := disk.OpenFile(path, disk.FileOptions{})
+		wantError(t, err, disk.ErrClosing)
+		wantError(t, err, disk.ErrLocked)
+		wantError(t, holder.Close(), nil)
+	}
+}
+
+func TestOpenFileDoesNotWaitOnAFIFO(t *testing.T) {
+	path := filepath.Join(t.TempDir(), "fifo")
+	wantError(t, syscall.Mkfifo(path, 0o600), nil)
+	wantError(t, errorOf(disk.OpenFile(path, disk.FileOptions{ReadOnly: true})), syscall.EINVAL)
+}
+
+func TestFullHostDiskIsNamedAsSuch(t *testing.T) {
+	dir := t.TempDir()
+	if err := syscall.Mount("tmpfs", dir, "tmpfs", 0, "size=64k"); err != nil {
+		t.Skipf("needs root, to mount a small tmpfs: %v", err)
+	}
+	t.Cleanup(func() { wantError(t, syscall.Unmount(dir, syscall.MNT_DETACH), nil) })
+	f := openFile(t, filepath.Join(dir, "image"), disk.FileOptions{Create: true, Size: fileSize})
+	_, err := f.WriteAt(make([]byte, fileSize), 0)
+	wantError(t, err, disk.ErrHostFull)
+	wantError(t, err, syscall.ENOSPC)
+}
+
+func TestBlockDeviceHasItsOwnSizeAndIsClaimed(t *testing.T) {
+	backing, path := newFile(t)
+	wantError(t, backing.Close(), nil)
+	out, err := exec.Command("losetup", "--find", "--show", path).Output()
+	if err != nil {
+		t.Skipf("needs root and losetup, for a loop device: %v", err)
+	}
+	node := strings.TrimSpace(string(out))
+	t.Cleanup(func() { wantError(t, exec.Command("losetup", "--detach", node).Run(), nil) })
+
+	f := openFile(t, node, disk.FileOptions{Create: true, Size: 1})
+	if f.Regular() || f.Info().Size != fileSize {
+		t.Errorf("Regular is %v and the size %d", f.Regular(), f.Info().Size)
+	}
+	wantError(t, f.Resize(2*fileSize), errors.ErrUnsupported)
+	wantError(t, errorOf(f.WriteAt([]byte("x"), 4096)), nil)
+	wantError(t, f.Flush(), nil)
+	wantError(t, f.Discard(4096, 4096), nil)
+	// This is how the kernel opens a device that it mounts.
+	wantError(t, errorOf(os.OpenFile(node, os.O_RDONLY|os.O_EXCL, 0)), syscall.EBUSY)
+	wantError(t, f.Close(), nil)
+
+	mounted, err := os.OpenFile(node, os.O_RDONLY|os.O_EXCL, 0)
+	wantError(t, err, nil)
+	wantError(t, errorOf(disk.OpenFile(node, disk.FileOptions{})), disk.ErrLocked)
+	wantError(t, mounted.Close(), nil)
+}
