@@ -49,6 +49,9 @@ func main() {
 }
 
 func start() error {
+	if image := os.Getenv(libraryVariable); image != "" {
+		return fillAsLibrary(image)
+	}
 	var all, usual []string
 	for _, s := range suites {
 		if all = append(all, s.name); s.usual {
