@@ -85,7 +85,7 @@ func (t *Target) vet(force bool) error {
 		return nil
 	}
 	if content != "" {
-		return fmt.Errorf("%s; --force erases it", content)
+		return fmt.Errorf("%s; mkfs --force erases it", content)
 	}
 	return err
 }

@@ -13,6 +13,8 @@ import (
 type Volume struct {
 	fsys.Volume
 	Device *Device
+
+	options fsys.Options // as it was opened with
 }
 
 // Open opens the volume in an image. Unless opts says otherwise, damage is
@@ -35,7 +37,7 @@ func (f *Flags) Open(name string, opts fsys.Options) (*Volume, error) {
 		_ = dev.Close() // the first error is the one to tell
 		return nil, Explain(name, dev.Diagnose(err))
 	}
-	return &Volume{Volume: vol, Device: dev}, nil
+	return &Volume{Volume: vol, Device: dev, options: opts}, nil
 }
 
 // Close closes the volume and then its device.
