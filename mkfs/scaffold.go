@@ -10,8 +10,10 @@ import (
 
 // fill runs opts.Fill on a volume that has no superblock yet, and returns the
 // number of its last commit.
-func fill(dev disk.Device, sb *layout.Superblock, opts Options) (commit uint64, _ error) {
-	s := &scaffold{Device: dev, sb: sb, aside: disk.NewMemory(dev.Info().Size)}
+func fill(dev disk.Device, sb *layout.Superblock, opts Options) (commit uint64, err error) {
+	behind := newWriteBehind(dev, sb.Journal.End().Offset()) // Plan puts the journal last
+	defer func() { err = cmp.Or(behind.finish(), err) }()
+	s := &scaffold{Device: behind, sb: sb, aside: disk.NewMemory(dev.Info().Size)}
 	if err := cmp.Or(writeAtRest(s, sb, 0), sb.WriteCopies(s, 0, sb.Last())); err != nil {
 		return 0, err
 	}
