@@ -132,7 +132,7 @@ func (c *call) showInode(e listing.Entry) error {
 		kind += fmt.Sprintf(" %d:%d", a.Device.Major, a.Device.Minor)
 	}
 	return c.printf(inodeFormat,
-		c.show(e.Name), a.Ino, kind, a.Links, (a.Allocated+usage.BlockSize-1)/usage.BlockSize, a.Size,
+		c.show(e.Name), a.Ino, kind, a.Links, a.Allocated/usage.BlockSize, a.Size,
 		a.UID, a.GID, uint32(a.Mode&fsys.PermMask), a.Mode,
 		timestamp(a.Atime), timestamp(a.Mtime), timestamp(a.Ctime), timestamp(a.Btime))
 }

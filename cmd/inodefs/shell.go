@@ -1,0 +1,103 @@
+package main
+
+import (
+	"io"
+	"os"
+	"os/signal"
+	"strings"
+	"syscall"
+
+	"github.com/spf13/cobra"
+
+	"github.com/inodefs/inodefs/cmd/internal/cli"
+	"github.com/inodefs/inodefs/cmd/internal/image"
+	"github.com/inodefs/inodefs/cmd/internal/shell"
+	"github.com/inodefs/inodefs/disk/layout"
+	"github.com/inodefs/inodefs/fsys"
+)
+
+func init() { register(newShell) }
+
+// A shellCommand is one run of shell.
+type shellCommand struct {
+	*cobra.Command
+	image    image.Flags
+	lines    []string
+	create   cli.Size
+	readOnly bool
+}
+
+func newShell() *cobra.Command {
+	s := &shellCommand{}
+	s.Command = &cobra.Command{
+		Use:   "shell IMAGE",
+		Short: "Work inside an image, at a prompt or from a script",
+		Long: `Work inside an image, with no mount. With -c, or a script on standard input, there
+is no prompt, and the first failure stops it; what was done before stays.
+
+` + shell.Help(),
+		Example: `  inodefs shell disk.img --create 64M
+  inodefs shell disk.img -c 'mkdir docs; import notes.txt docs'
+  inodefs shell disk.img <script.txt`,
+		Args: cli.Args("IMAGE"),
+		RunE: func(_ *cobra.Command, args []string) error { return s.run(args[0]) },
+	}
+	flags := s.Flags()
+	s.image.Register(flags)
+	flags.StringArrayVarP(&s.lines, "command", "c", nil, "run `COMMAND` and leave; may be repeated")
+	flags.Var(&s.create, "create", "first format a new image of this size")
+	flags.BoolVar(&s.readOnly, "read-only", false, "change no byte, and share the image with other readers")
+	return s.Command
+}
+
+func (s *shellCommand) run(name string) (err error) {
+	if s.Flags().Changed("create") {
+		if err := s.format(name); err != nil {
+			return err
+		}
+	}
+	vol, err := s.image.Open(name, fsys.Options{ReadOnly: s.readOnly, Holder: "inodefs shell"})
+	if err != nil {
+		return err
+	}
+	defer cli.Close(vol, &err)
+	session := shell.New(shell.Config{
+		FS:     fsys.NewFS(vol.Volume),
+		Host:   shell.LocalHost{Image: hostFile(name)},
+		Layout: func(w io.Writer) error { return image.WriteLayout(w, vol) },
+		Format: func() (*fsys.FS, error) {
+			err := vol.Reformat()
+			return fsys.NewFS(vol.Volume), err
+		},
+	})
+	defer cli.Close(session, &err)
+
+	// Neither a closed window nor a reader that has had enough may cost what
+	// the shell has done and not yet committed.
+	signal.Ignore(syscall.SIGPIPE)
+	ctx, stop := signal.NotifyContext(s.Context(), syscall.SIGHUP)
+	defer stop()
+	ctx, stop = cli.Interruptible(ctx)
+	defer stop()
+	if s.lines == nil {
+		return shell.RunStdio(ctx, session, os.Stdin, os.Stdout)
+	}
+	script := strings.NewReader(strings.Join(s.lines, "\n"))
+	return shell.RunScript(ctx, session, script, shell.Console{Out: os.Stdout, Terminal: cli.IsTerminal(os.Stdout)})
+}
+
+func (s *shellCommand) format(name string) (err error) {
+	switch {
+	case s.readOnly:
+		return cli.Usagef("--create and --read-only cannot be given together")
+	case s.create < layout.MinBlocks*layout.BlockSize:
+		return cli.Usagef("--create %s is too small: the smallest is 1M", cli.FormatSize(int64(s.create)))
+	}
+	target, err := s.image.OpenTarget(name, int64(s.create), false)
+	if err != nil {
+		return err
+	}
+	defer cli.Close(target, &err)
+	_, err = target.Format(int64(s.create), image.DefaultOptions())
+	return err
+}

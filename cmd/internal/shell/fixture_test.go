@@ -1,0 +1,82 @@
+package shell
+
+import (
+	"io"
+	"strings"
+	"testing"
+
+	"github.com/inodefs/inodefs/cmd/internal/image"
+	"github.com/inodefs/inodefs/disk"
+	"github.com/inodefs/inodefs/fsys"
+	"github.com/inodefs/inodefs/fsys/check"
+	"github.com/inodefs/inodefs/mkfs"
+)
+
+const fixtureSize = 4 << 20
+
+// A fixture is a fresh volume in memory, which is checked when the test ends.
+type fixture struct {
+	dev    disk.Device
+	engine *fsys.Engine
+	config Config
+}
+
+func newFixture(t *testing.T) *fixture {
+	f := &fixture{dev: disk.NewMemory(fixtureSize)}
+	format := func() (_ *fsys.FS, err error) {
+		if f.engine != nil {
+			must(t, f.engine.Close())
+		}
+		must(t, mkfs.Format(f.dev, mkfs.Options{Mode: 0o755}))
+		f.engine, err = fsys.Open(f.dev, fsys.Options{})
+		return fsys.NewFS(f.engine), err
+	}
+	view, err := format()
+	must(t, err)
+	f.config = Config{
+		FS: view, Host: LocalHost{}, Format: format,
+		Layout: func(w io.Writer) error { return image.WriteLayout(w, f.engine) },
+	}
+	t.Cleanup(func() {
+		must(t, f.engine.Close())
+		report, err := check.Run(f.dev, check.Options{Data: true})
+		must(t, err)
+		must(t, report.Err())
+	})
+	return f
+}
+
+func (f *fixture) session(t *testing.T) *Session {
+	s := New(f.config)
+	t.Cleanup(func() { must(t, s.Close()) })
+	return s
+}
+
+func run(t *testing.T, s *Session, script string) (string, error) {
+	var out strings.Builder
+	err := RunScript(t.Context(), s, strings.NewReader(script), Console{Out: &out})
+	return out.String(), err
+}
+
+// expect runs a script that must succeed, and print want.
+func expect(t *testing.T, s *Session, script, want string) {
+	t.Helper()
+	if got, err := run(t, s, script); got != want || err != nil {
+		t.Fatalf("%q printed %q with error %v, want %q", script, got, err, want)
+	}
+}
+
+// expectFailure runs a script that must fail with a message that contains want.
+func expectFailure(t *testing.T, s *Session, script, want string) {
+	t.Helper()
+	if _, err := run(t, s, script); err == nil || !strings.Contains(err.Error(), want) {
+		t.Fatalf("%.80q gave error %v, want %q", script, err, want)
+	}
+}
+
+func must(t *testing.T, err error) {
+	t.Helper()
+	if err != nil {
+		t.Fatal(err)
+	}
+}
