@@ -60,3 +60,15 @@ bench: build ## time inodefs beside its peers; BENCHFLAGS=-h lists the choices
 soak: soak-kills
 soak-kills: ## kill a real daemon 200 times under a copy
 	INODEFS_KILLS=200 $(GO) test -count=1 -v -timeout 1h -run TestKilledDaemon ./integration
+
+.PHONY: soak-repair fuzz
+
+soak: soak-repair
+soak-repair: ## damage every block in every way, and cut repairs short everywhere
+	INODEFS_SOAK=1 $(GO) test -count=1 -v -timeout 1h -run 'Damage|Repair' ./fsys/check
+
+FUZZTIME ?= 10m
+fuzz: ## fuzz opening, walking, checking and repairing, each for FUZZTIME
+	for target in Open Walk Check Repair; do \
+		$(GO) test -run '^$$' -fuzz "^Fuzz$$target$$" -fuzztime $(FUZZTIME) -fuzzminimizetime 20x ./fsys/check || exit; \
+	done

@@ -67,11 +67,13 @@ func examine(dev disk.Device, scope scope) (*survey, *journal.Replay, error) {
 	if err != nil {
 		return nil, nil, err
 	}
-	replay, logErr := journal.Recover(dev, sb)
+	v := &volume{dev: dev, sb: sb}
+	replay, logErr := journal.Recover(patient{dev, v}, sb)
 	if logErr != nil && !isDamage(logErr) {
 		return nil, nil, fmt.Errorf("reading the journal: %w", logErr)
 	}
-	s := newSurvey(&volume{dev: replay.Overlay(dev), sb: sb}, scope)
+	v.dev = replay.Overlay(dev)
+	s := newSurvey(v, scope)
 	s.dirty, s.journalDamaged = replay.Dirty(), logErr != nil || len(replay.Mended) > 0
 	for _, err := range append(replay.Mended, logErr) {
 		s.damage(0, err)

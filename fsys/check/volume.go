@@ -70,6 +70,22 @@ func (v *volume) answers(scratch []byte) bool {
 	return err == nil
 }
 
+// A patient device reads a bad block as zeros, which is damage that the journal
+// can get past. It is for reading whole blocks.
+type patient struct {
+	disk.Device
+	v *volume
+}
+
+func (d patient) ReadAt(p []byte, off int64) (int, error) {
+	if _, err := d.Device.ReadAt(p, off); err != nil {
+		for i := 0; i < len(p); i += layout.BlockSize {
+			d.v.readBlock(layout.Addr((off+int64(i))/layout.BlockSize), p[i:][:layout.BlockSize])
+		}
+	}
+	return len(p), d.v.failed
+}
+
 // eachBlock reads a run, and calls visit for each block, with whether it could be read.
 func (v *volume) eachBlock(run layout.Run, visit func(addr layout.Addr, block []byte, readable bool)) {
 	buf := v.borrow(min(run.Count, maxRead))

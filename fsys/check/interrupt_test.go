@@ -1,0 +1,108 @@
+package check_test
+
+import (
+	"errors"
+	"math/rand/v2"
+	"syscall"
+	"testing"
+
+	"github.com/inodefs/inodefs/disk/disktest"
+	"github.com/inodefs/inodefs/disk/layout"
+	"github.com/inodefs/inodefs/fsys"
+	"github.com/inodefs/inodefs/fsys/check"
+)
+
+// eachLoss runs a test for a block of each kind whose repair takes several steps,
+// on an image where that block is zeros.
+func eachLoss(t *testing.T, test func(t *testing.T, im *image, held *holding)) {
+	base := dirtyImage(t)
+	held, home := base.holdings(), base.replayed()
+	for name, addr := range map[string]layout.Addr{
+		"state":          base.sb.State.Start,
+		"root":           base.inodeBlock("/"),
+		"inodes":         base.inodeBlock("/files/shattered"),
+		"checksums":      base.sb.Checksums.Start,
+		"extent index":   home.nodes("/files/shattered", 1)[0],
+		"extent leaf":    home.nodes("/files/shattered", 0)[2],
+		"directory leaf": home.nodes("/wide", 0)[1],
+		"data":           home.firstExtent("/files/block").Start,
+	} {
+		t.Run(name, func(t *testing.T) {
+			im := base.clone(t)
+			im.zero(addr)
+			test(t, im, held.of(addr))
+		})
+	}
+}
+
+func TestARepairCutShortCanBeRunAgain(t *testing.T) {
+	perFlush := 2
+	if thorough {
+		perFlush = 40
+	}
+	eachLoss(t, func(t *testing.T, im *image, held *holding) {
+		recording := im.dev.Record()
+		im.repair()
+		states := 0
+		for crash := range recording.Crashes(rand.New(rand.NewPCG(1, 2)), perFlush) {
+			again := &image{t, crash.Device, im.sb, im.tree}
+			again.repair()
+			if again.wantOnlyLossOf(held); t.Failed() {
+				t.Fatalf("after %v", crash)
+			}
+			states++
+		}
+		t.Logf("%d states", states)
+	})
+}
+
+func TestARepairStopsWhenTheDeviceFails(t *testing.T) {
+	stride := 41
+	if thorough {
+		stride = 1
+	}
+	eachLoss(t, func(t *testing.T, base *image, held *holding) {
+		for n := 1; ; n += stride {
+			im := base.clone(t)
+			dev := disktest.Fail(im.dev, disktest.Fault{Ops: disktest.Read | disktest.Write | disktest.Flush, N: n, Lasting: n%2 == 0})
+			_, err := check.Run(dev, check.Options{Repair: true})
+			if !dev.Failed() {
+				break
+			}
+			if err != nil && !errors.Is(err, syscall.EIO) {
+				t.Errorf("got %v, want EIO", err)
+			}
+			im.repair()
+			if im.wantOnlyLossOf(held); t.Failed() {
+				t.Fatalf("after call %d failed", n)
+			}
+		}
+	})
+}
+
+// Between its first change and its last, a repair has taken blocks that the bitmap
+// still has as free.
+func TestNoWriterGetsInBeforeARepairEnds(t *testing.T) {
+	im := cleanImage(t)
+	im.zero(im.nodes("/wide", 0)[0])
+	before := im.check(check.Options{}).Faults
+	recording := im.dev.Record()
+	im.repair()
+	refused := 0
+	for crash := range recording.Crashes(rand.New(rand.NewPCG(1, 2)), 2) {
+		faults := (&image{t, crash.Device, im.sb, nil}).check(check.Options{}).Faults
+		v, err := fsys.Open(crash.Device, fsys.Options{})
+		if errors.Is(err, syscall.EIO) {
+			refused++
+			continue
+		}
+		must(t, err)
+		must(t, v.Close())
+		if len(faults) != 0 && len(faults) != len(before) {
+			t.Errorf("after %v a writer got in among %q", crash, faults)
+		}
+	}
+	if refused == 0 {
+		t.Error("no writer was refused")
+	}
+}
