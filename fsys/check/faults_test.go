@@ -104,6 +104,7 @@ var counterForgeries = []forgery{
 
 var nameForgeries = []forgery{
 	{"dangling entry", func(im *image) { im.putEntry("/empty", "x", 0, 900, layout.TypeRegular) }, "/empty/x", "inode is free", true},
+	{"entry of a freed inode", inInode("/files/tiny", func(in *layout.Inode) { *in = layout.Inode{} }), "/files/tiny", "inode is free", false},
 	{"wrong type", func(im *image) {
 		im.putEntry("/shared", "inherits", 0, im.ino("/shared/inherits"), layout.TypeFIFO)
 	}, "/shared/inherits", "wrong type", false},

@@ -10,6 +10,7 @@ import (
 	"github.com/inodefs/inodefs/disk/layout"
 	"github.com/inodefs/inodefs/fsys"
 	"github.com/inodefs/inodefs/fsys/check"
+	"github.com/inodefs/inodefs/fsys/internal/volumetest"
 )
 
 // eachLoss runs a test for a block of each kind whose repair takes several steps,
@@ -35,25 +36,47 @@ func eachLoss(t *testing.T, test func(t *testing.T, im *image, held *holding)) {
 	}
 }
 
-func TestARepairCutShortCanBeRunAgain(t *testing.T) {
+// cutShort repairs each state that a power cut during a repair could leave.
+func cutShort(t *testing.T, im *image, held *holding) {
 	perFlush := 2
 	if thorough {
 		perFlush = 40
 	}
-	eachLoss(t, func(t *testing.T, im *image, held *holding) {
-		recording := im.dev.Record()
-		im.repair()
-		states := 0
-		for crash := range recording.Crashes(rand.New(rand.NewPCG(1, 2)), perFlush) {
-			again := &image{t, crash.Device, im.sb, im.tree}
-			again.repair()
-			if again.wantOnlyLossOf(held); t.Failed() {
-				t.Fatalf("after %v", crash)
-			}
-			states++
+	recording := im.dev.Record()
+	im.repair()
+	states := 0
+	for crash := range recording.Crashes(rand.New(rand.NewPCG(1, 2)), perFlush) {
+		again := &image{t, crash.Device, im.sb, im.tree}
+		again.repair()
+		if again.wantOnlyLossOf(held); t.Failed() {
+			t.Fatalf("after %v", crash)
 		}
-		t.Logf("%d states", states)
-	})
+		states++
+	}
+	t.Logf("%d states", states)
+}
+
+func TestARepairCutShortCanBeRunAgain(t *testing.T) { eachLoss(t, cutShort) }
+
+// With a leaf and its parent both gone, every gap between the other leaves needs a
+// lost extent, and those are more than a small journal holds.
+func TestARepairLargerThanTheJournalCanBeCutShort(t *testing.T) {
+	config := volumetest.Defaults(48 << 20)
+	config.Format.JournalBlocks = layout.MinJournalBlocks
+	f := config.New(t)
+	ino := f.WriteFile("f", nil)
+	for i := range int64(8000) {
+		if i%100 == 0 {
+			f.Write(ino, volumetest.Bytes(uint64(i), 10), 2*i*blockSize)
+		} else {
+			f.Must(f.Allocate(ino, 2*i*blockSize, blockSize, 0))
+		}
+	}
+	im := shut(t, f)
+	leaf := im.nodes("/f", 0)[40]
+	held := im.holdings()[leaf]
+	im.zero(leaf, im.nodes("/f", 1)[0])
+	cutShort(t, im, held)
 }
 
 func TestARepairStopsWhenTheDeviceFails(t *testing.T) {

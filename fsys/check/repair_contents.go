@@ -1,6 +1,9 @@
 package check
 
 import (
+	"cmp"
+	"slices"
+
 	"github.com/inodefs/inodefs/disk/layout"
 	"github.com/inodefs/inodefs/fsys/internal/btree"
 )
@@ -74,30 +77,27 @@ func (r *repair) mendExtents(in *inode, spokenFor blockSet) {
 	})
 }
 
+// badBlocks returns, in order, the parts of an extent that the file cannot keep.
 func (r *repair) badBlocks(in *inode, e layout.Extent, spokenFor blockSet) (bad []layout.Run) {
-	if e.State == layout.Written {
-		var unverified bool
-		if bad, unverified = r.sums.verifyData(e.Run); unverified {
-			r.doubt(in, "its checksums were lost")
-		}
-		r.advance(int64(e.Count) * layout.BlockSize)
-	}
-	if e.Stored() == 0 || r.shared.count(e.Run) == 0 {
-		return bad
-	}
-	damaged := blockSet{}
-	for _, run := range bad {
-		damaged.add(run)
-	}
-	bad = nil
-	for addr := e.Start; addr < e.End(); addr++ {
-		if damaged.has(addr) || spokenFor.has(addr) {
+	var kept []layout.Run
+	for addr := e.Start; addr < e.Start+layout.Addr(e.Stored()); addr++ {
+		if spokenFor.has(addr) {
 			bad = extend(bad, addr)
-		} else if r.shared.has(addr) {
+			continue
+		}
+		if kept = extend(kept, addr); r.shared.has(addr) {
 			spokenFor.add(one(addr))
 			r.doubt(in, "it shared blocks with another file")
 		}
 	}
+	for i := 0; i < len(kept) && e.State == layout.Written; i++ {
+		damaged, unverified := r.sums.verifyData(kept[i])
+		if bad = append(bad, damaged...); unverified {
+			r.doubt(in, "its checksums were lost")
+		}
+		r.advance(int64(kept[i].Count) * layout.BlockSize)
+	}
+	slices.SortFunc(bad, func(a, b layout.Run) int { return cmp.Compare(a.Start, b.Start) })
 	return bad
 }
 

@@ -19,7 +19,7 @@ func (r *repair) mendNames() {
 		holder := r.load(r.dirs[ino].holder)
 		r.eachItem(holder.dataTree(), 0, noLimit, func(it layout.Item) {
 			if it.Entry().Inode == ino {
-				r.dropEntry(holder, it, "the directory lay inside itself", home)
+				r.dropEntry(holder, it, "the directory lay inside itself")
 			}
 		})
 		r.inodes.of(ino).names = 0
@@ -36,10 +36,14 @@ func (r *repair) weedDirectory(dir *inode, home *lostAndFound) {
 	audit := entryAudit{sb: r.sb}
 	r.eachItem(dir.dataTree(), 0, noLimit, func(it layout.Item) {
 		e := it.Entry()
+		if e.Inode > r.high() {
+			r.dropEntry(dir, it, "there is no such file")
+			return
+		}
 		t, problem := r.inodes.of(e.Inode), audit.problem(it)
 		switch {
 		case problem != "":
-		case t.is == 0 && e.Type == layout.TypeDir && e.Inode <= r.high():
+		case t.is == 0 && e.Type == layout.TypeDir:
 			r.save(newInode(e.Inode, layout.TypeDir, r.nextGeneration(), dir.owner()))
 			r.note(Place{Inode: e.Inode}, "made the directory anew, empty; its owner, mode and times are lost")
 		case t.is == 0:
@@ -51,19 +55,18 @@ func (r *repair) weedDirectory(dir *inode, home *lostAndFound) {
 		case t.is == directory && t.names > 0:
 			problem = "the directory has another"
 		}
-		if problem != "" {
-			r.dropEntry(dir, it, problem, home)
-		} else {
+		if problem == "" {
 			r.countName(dir.ino, e)
+			return
+		}
+		if r.dropEntry(dir, it, problem); t.is == typeOf(e.Type) {
+			home.formerNames[e.Inode] = string(e.Name)
 		}
 	})
 }
 
-func (r *repair) dropEntry(dir *inode, it layout.Item, reason string, home *lostAndFound) {
+func (r *repair) dropEntry(dir *inode, it layout.Item, reason string) {
 	e := it.Entry()
-	if r.inodes.of(e.Inode).is == typeOf(e.Type) {
-		home.formerNames[e.Inode] = string(e.Name)
-	}
 	r.remove(dir, dir.dataTree(), it.Key)
 	r.note(Place{Inode: e.Inode, entry: entryName{dir.ino, string(e.Name)}}, "removed the name: %s", reason)
 }

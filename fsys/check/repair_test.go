@@ -9,6 +9,7 @@ import (
 	"syscall"
 	"testing"
 
+	"github.com/inodefs/inodefs/disk"
 	"github.com/inodefs/inodefs/disk/layout"
 	"github.com/inodefs/inodefs/fsys"
 	"github.com/inodefs/inodefs/fsys/check"
@@ -70,6 +71,36 @@ func TestAFileOutlivesItsInodeAsUnverified(t *testing.T) {
 	if got.Err != nil || got.Size != want.Size || fmt.Sprint(got.Blocks) != fmt.Sprint(want.Blocks) {
 		t.Error(got.Diff(want))
 	}
+}
+
+func TestInodesThatDamageHasSparedAreKeptUnverified(t *testing.T) {
+	im := cleanImage(t)
+	addr := im.inodeBlock("/files/plain")
+	block := im.read(addr)
+	clear(block[:disk.SectorSize]) // the header, the root and the start of /files
+	im.write(addr, block)
+	im.repair()
+	tree := im.snapshot()
+	for _, name := range []string{"tiny", "plain", "sparse", "fragmented"} {
+		want := im.tree["/files/"+name]
+		want.FirstName = fmt.Sprintf("/lost+found/#%d.unverified.%s", want.Ino, name)
+		if got := tree[want.FirstName]; !got.Equal(want) {
+			t.Errorf("%s: %s", name, got.Diff(want))
+		}
+	}
+}
+
+func TestADamagedInodeCannotTakeAnotherFilesBlocks(t *testing.T) {
+	im := cleanImage(t)
+	addr, e := im.inodeBlock("/files/block"), im.firstExtent("/files/block")
+	held := im.holdings()[addr]
+	e.Start = im.firstExtent("/a/link").Start
+	im.forgeInode("/files/block", func(in *layout.Inode) { put(in.Data[:], e.Item()) })
+	block := im.read(addr)
+	block[8]++ // the checksum
+	im.write(addr, block)
+	im.repair()
+	im.wantOnlyLossOf(held)
 }
 
 func TestLostChecksumsSendFilesToLostAndFound(t *testing.T) {
@@ -136,6 +167,31 @@ func fullImage(t testing.TB) *image {
 }
 
 func TestAFullImageIsRepaired(t *testing.T) { sweep(t, fullImage(t)) }
+
+func TestARepairWithNoRoomLeavesAnImageThatCanBeEmptied(t *testing.T) {
+	im := shut(t, volumetest.New(t, 1<<20))
+	im.sb.OverwriteReserve, im.sb.DeleteReserve = 0, 0
+	must(t, im.sb.WriteCopies(im.dev, 0, im.sb.Last()))
+	f := im.open()
+	f.Mkdir("d")
+	for i := range 50 {
+		f.WriteFile(fmt.Sprint("d/", i), []byte{byte(i)})
+	}
+	f.WriteFile("filler", make([]byte, f.Usage().FreeBlocks*blockSize))
+	im = shut(t, f)
+	im.forgeNode(im.nodes("/d", 0)[0], func(n layout.Node) { n.Remove(0, 30) })
+
+	if left := im.check(check.Options{Repair: true}).Remaining; len(left) == 0 || len(left) >= 30 {
+		t.Fatalf("%d of 30 files are left nameless", len(left))
+	}
+	f = im.open()
+	f.Remove("filler")
+	f.Shut()
+	im.repair()
+	if got := len(im.snapshot()); got != 53 {
+		t.Errorf("got %d paths, want 50 files and 3 directories", got)
+	}
+}
 
 func TestWithNoFreeInodeTheRootServesAsLostAndFound(t *testing.T) {
 	config := volumetest.Defaults(1 << 20)

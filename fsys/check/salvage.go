@@ -33,13 +33,19 @@ func pieceOf(h layout.Header, node layout.Node) piece {
 // needsSalvage reports whether damage may have cut blocks off from an inode.
 func (t *tally) needsSalvage() bool { return t.has(torn) || t.is == 0 && t.has(destroyed|marked) }
 
-// salvage finds the blocks of trees that damage has cut off, by owner and newest
-// first, and counts them and their extents as used.
+// Remains are what salvage has found of one inode.
+type remains struct {
+	pieces []piece // newest first
+	inode  *inode  // as it reads in a damaged block, if that makes sense
+}
+
+// salvage finds the blocks of trees that damage has cut off, by owner, and counts
+// them and their extents as used.
 //
 // They are among the blocks that the bitmap has in use and the survey did not
 // reach. So may a stale one be, if a file has since reserved its place without
 // writing there. The leaf that says so is then the newer, and takes the place first.
-func (r *repair) salvage() map[uint64][]piece {
+func (r *repair) salvage() map[uint64]remains {
 	wanted := false
 	for _, t := range r.inodes.all() {
 		wanted = wanted || t.needsSalvage()
@@ -49,10 +55,15 @@ func (r *repair) salvage() map[uint64][]piece {
 	}
 	alive, strays := r.findStrays()
 	slices.SortStableFunc(strays, func(a, b piece) int { return cmp.Compare(b.Commit, a.Commit) })
-	found := map[uint64][]piece{}
+	found := map[uint64]remains{}
 	for _, p := range strays {
 		if r.reclaim(p, alive) {
-			found[p.Owner] = append(found[p.Owner], p)
+			found[p.Owner] = remains{pieces: append(found[p.Owner].pieces, p)}
+		}
+	}
+	for ino, t := range r.inodes.all() {
+		if t.has(destroyed) {
+			found[ino] = remains{found[ino].pieces, r.remnant(ino, t, alive)}
 		}
 	}
 	return found
@@ -92,23 +103,45 @@ func (r *repair) stray(addr layout.Addr, block []byte) (piece, bool) {
 	return pieceOf(h, node), true
 }
 
-// reclaim counts a piece and its extents as used, unless any of those blocks is
-// free or taken, which shows it to be stale.
+// remnant returns a file's inode from a block with a wrong checksum, if all that
+// can be compared agrees. Damage seldom reaches all ten in a block, but there is no
+// telling which it has spared. A directory's is no use: its entries would have to
+// be believed.
+func (r *repair) remnant(ino uint64, t *tally, alive blockSet) *inode {
+	var in inode
+	ref, slot := r.sb.InodeRef(ino)
+	block, _ := r.current(ref)
+	if h := layout.ReadHeader(block); layout.HasMagic(block) && h.Addr != ref.Addr && h.Owner != ref.Owner {
+		return nil // these are another block's inodes
+	}
+	if r.decode(&in, ino, layout.InodeSlot(block, slot)) != nil ||
+		in.Mode == 0 || in.Links == 0 || in.Type() == layout.TypeDir || t.calledA != 0 && t.calledA != typeOf(in.Mode) ||
+		!r.takeAll(storedIn(in.dataTree().root), alive) {
+		return nil
+	}
+	return &in
+}
+
+// reclaim counts a piece and its extents as used, unless it is stale.
 func (r *repair) reclaim(p piece, alive blockSet) bool {
-	runs := []layout.Run{one(p.Addr)}
-	if p.Kind == layout.KindExtents && p.level == 0 {
-		block := r.borrow(1)
-		defer r.giveBack(block)
-		node, err := r.readNode(p.Ref, block)
-		if err != nil {
-			return false
-		}
-		for i := range node.Len() {
-			if e := node.Item(i).Extent(); e.Stored() > 0 {
-				runs = append(runs, e.Run)
-			}
+	block := r.borrow(1)
+	defer r.giveBack(block)
+	node, err := r.readNode(p.Ref, block)
+	return err == nil && r.takeAll(append(storedIn(node), one(p.Addr)), alive)
+}
+
+// storedIn returns the blocks of a node's extents.
+func storedIn(node layout.Node) (runs []layout.Run) {
+	for i := range node.Len() {
+		if it := node.Item(i); it.Type == layout.ItemExtent && it.Extent().Stored() > 0 {
+			runs = append(runs, it.Extent().Run)
 		}
 	}
+	return runs
+}
+
+// takeAll counts runs as used, unless any of their blocks is free or is taken.
+func (r *repair) takeAll(runs []layout.Run, alive blockSet) bool {
 	if slices.ContainsFunc(runs, func(run layout.Run) bool { return r.used.count(run) > 0 || alive.count(run) < run.Count }) {
 		return false
 	}

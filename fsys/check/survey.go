@@ -88,7 +88,7 @@ func (v *volume) placeOf(ino uint64, leaf layout.Addr) Place {
 }
 
 func (s *survey) fault(place Place, format string, args ...any) {
-	if place.Inode != 0 {
+	if place.Inode != 0 && place.Inode <= s.high() {
 		s.inodes.of(place.Inode).flags |= troubled
 	}
 	s.faults.add(Finding{place, fmt.Sprintf(format, args...)})

@@ -73,15 +73,16 @@ func (s *survey) checkTree(t tree, visit func(leaf layout.Addr, it layout.Item))
 	return blocks, whole
 }
 
-func (s *survey) use(run layout.Run) {
-	if s.used.count(run) > 0 {
-		for addr := run.Start; addr < run.End(); addr++ {
-			if s.used.has(addr) {
-				s.shared.add(one(addr))
-			}
+// use counts a run as used, and reports whether it has it to itself so far.
+func (s *survey) use(run layout.Run) (alone bool) {
+	alone = s.used.count(run) == 0
+	for addr := run.Start; !alone && addr < run.End(); addr++ {
+		if s.used.has(addr) {
+			s.shared.add(one(addr))
 		}
 	}
 	s.used.add(run)
+	return alone
 }
 
 func (s *survey) checkExtents(in *inode) uint64 {
@@ -99,8 +100,8 @@ func (s *survey) checkExtents(in *inode) uint64 {
 			s.noteLost(in, e)
 			return
 		}
-		s.use(e.Run)
-		if e.State == layout.Written && s.scope.data && (s.scope.only == nil || s.scope.only(in.ino)) {
+		// No block is read twice, however many extents claim it.
+		if s.use(e.Run) && e.State == layout.Written && s.scope.data && (s.scope.only == nil || s.scope.only(in.ino)) {
 			s.checkData(in, e)
 		}
 	})

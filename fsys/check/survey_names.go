@@ -13,7 +13,13 @@ func (s *survey) checkDirectory(in *inode) uint64 {
 	entries, links := uint64(0), uint64(2)
 	blocks, whole := s.checkTree(in.dataTree(), func(leaf layout.Addr, it layout.Item) {
 		e := it.Entry()
-		if problem := audit.problem(it); problem != "" {
+		problem := audit.problem(it)
+		if e.Inode > s.high() {
+			problem = "it has a name, and its inode is free"
+		} else {
+			s.countName(in.ino, e)
+		}
+		if problem != "" {
 			place := s.placeOf(in.ino, leaf)
 			place.Inode, place.entry = e.Inode, entryName{in.ino, string(e.Name)}
 			s.fault(place, "%s", problem)
@@ -21,7 +27,6 @@ func (s *survey) checkDirectory(in *inode) uint64 {
 		if entries++; e.Type == layout.TypeDir {
 			links++
 		}
-		s.countName(in.ino, e)
 	})
 	switch {
 	case !whole:
