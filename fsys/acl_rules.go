@@ -1,12 +1,14 @@
 package fsys
 
-import "syscall"
+import (
+	"syscall"
+
+	"github.com/inodefs/inodefs/disk/layout"
+)
 
 // An inode's access ACL and its mode say the same of the owner, the group class
 // and others, so a change to either changes both. An access ACL that says no more
 // than the mode is not stored.
-
-func isACL(name string) bool { return name == aclAccess || name == aclDefault }
 
 // acl returns a stored ACL, or nil if there is none.
 func (in *inode) acl(name string) (acl, error) {
@@ -31,9 +33,9 @@ func (in *inode) setACL(name string, value []byte, dropSetGID bool) error {
 		return syscall.EOPNOTSUPP
 	case a == nil:
 		return in.removeXattr(name)
-	case name == aclDefault && !in.mode().IsDir():
+	case name == layout.ACLDefault && !in.mode().IsDir():
 		return syscall.EACCES
-	case name == aclDefault:
+	case name == layout.ACLDefault:
 		return in.putXattr(name, a.encode())
 	}
 	if dropSetGID {
@@ -44,14 +46,14 @@ func (in *inode) setACL(name string, value []byte, dropSetGID bool) error {
 
 func (in *inode) setAccessACL(a acl) error {
 	if in.Mode = in.Mode&^0o777 | uint16(a.mode()); !a.extended() {
-		return in.removeXattr(aclAccess)
+		return in.removeXattr(layout.ACLAccess)
 	}
-	return in.putXattr(aclAccess, a.encode())
+	return in.putXattr(layout.ACLAccess, a.encode())
 }
 
 func (in *inode) chmod(mode Mode) error {
 	in.Mode = uint16(in.mode().Type() | mode&PermMask)
-	a, err := in.acl(aclAccess)
+	a, err := in.acl(layout.ACLAccess)
 	if a == nil {
 		return err
 	}
@@ -62,13 +64,13 @@ func (in *inode) chmod(mode Mode) error {
 // inheritACL limits a new inode's mode by its directory's default ACL, or if
 // there is none by the umask.
 func (in *inode) inheritACL(dir *inode, umask Mode) error {
-	a, err := dir.acl(aclDefault)
+	a, err := dir.acl(layout.ACLDefault)
 	if a == nil {
 		in.Mode &^= uint16(umask & 0o777)
 		return err
 	}
 	if in.mode().IsDir() {
-		if err := in.putXattr(aclDefault, a.encode()); err != nil {
+		if err := in.putXattr(layout.ACLDefault, a.encode()); err != nil {
 			return err
 		}
 	}

@@ -4,6 +4,8 @@ import (
 	"errors"
 	"strings"
 	"syscall"
+
+	"github.com/inodefs/inodefs/disk/layout"
 )
 
 // This file holds the rules that Linux applies before it calls a filesystem.
@@ -37,7 +39,7 @@ func (c *viewCall) permit(file Attr, want permission) error {
 	}
 	// The group's bits are an ACL's mask. Linux ignores the ACL if they are empty.
 	if file.Mode&0o070 != 0 {
-		value, err := c.volume.GetXattr(file.Ino, aclAccess)
+		value, err := c.volume.GetXattr(file.Ino, layout.ACLAccess)
 		if err == nil {
 			return c.permitByACL(file, value, want)
 		}
@@ -63,9 +65,9 @@ func (c *viewCall) permitByACL(file Attr, value []byte, want permission) error {
 	for _, e := range entries {
 		granted := permission(e.perm) & mask
 		switch {
-		case e.tag == aclUser && e.id == c.user.UID:
+		case e.tag == layout.ACLUser && e.id == c.user.UID:
 			return granted.covers(want)
-		case e.tag == aclGroupObj && c.user.inGroup(file.GID), e.tag == aclGroup && c.user.inGroup(e.id):
+		case e.tag == layout.ACLGroupObj && c.user.inGroup(file.GID), e.tag == layout.ACLGroup && c.user.inGroup(e.id):
 			if granted.covers(want) == nil {
 				return nil
 			}
@@ -185,9 +187,9 @@ func (c *viewCall) permitXattr(file Attr, name string, want permission) error {
 		switch {
 		case want == mayRead, c.user.privileged():
 			return nil
-		case name == aclDefault && !file.Mode.IsDir():
+		case name == layout.ACLDefault && !file.Mode.IsDir():
 			return nil // only a directory has one, so the volume will change nothing
-		case name == aclAccess, name == aclDefault:
+		case name == layout.ACLAccess, name == layout.ACLDefault:
 			return c.permitControl(file)
 		}
 		return refusal

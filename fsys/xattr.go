@@ -53,7 +53,7 @@ func (e *Engine) SetXattr(ino Ino, name string, value []byte, flags XattrFlags) 
 	}
 	return e.updateXattr(ino, name, func(in *inode, exists bool) error {
 		switch {
-		case isACL(name): // as in Linux, whatever the flags
+		case layout.IsACL(name): // as in Linux, whatever the flags
 			return in.setACL(name, value, flags&XattrDropSetGID != 0)
 		case exists && flags&XattrCreate != 0:
 			return syscall.EEXIST
@@ -69,7 +69,7 @@ func (e *Engine) SetXattr(ino Ino, name string, value []byte, flags XattrFlags) 
 func (e *Engine) RemoveXattr(ino Ino, name string) error {
 	return e.updateXattr(ino, name, func(in *inode, exists bool) error {
 		switch {
-		case isACL(name):
+		case layout.IsACL(name):
 			return in.setACL(name, nil, false)
 		case !exists:
 			return ErrNoXattr
@@ -104,7 +104,7 @@ func checkXattrName(name string) error {
 		return syscall.ERANGE
 	}
 	switch namespace, rest, dotted := strings.Cut(name, "."); {
-	case isACL(name):
+	case layout.IsACL(name):
 	case !dotted || namespace != "user" && namespace != "trusted" && namespace != "security":
 		return syscall.EOPNOTSUPP
 	case rest == "" || strings.Contains(rest, "\x00"):

@@ -85,6 +85,7 @@ type xattrAudit struct {
 	current attribute
 	next    uint64 // the key that its next item must have
 	lacking int    // bytes of its value
+	acl     []byte // its value, if it is an ACL
 }
 
 const wrongSize = "has parts missing or too many"
@@ -94,10 +95,11 @@ func (a *xattrAudit) add(leaf layout.Addr, it layout.Item) {
 		a.finish()
 		a.open, a.current, a.next, a.lacking = true, attribute{leaf: leaf, key: key}, key, 0
 	}
+	value := it.Value
 	switch {
 	case it.Type == layout.ItemXattr:
 		x := it.Xattr()
-		a.current.name, a.lacking = string(x.Name), x.Size-len(x.Start)
+		a.current.name, a.lacking, value = string(x.Name), x.Size-len(x.Start), x.Start
 		if hash := a.sb.XattrKey(a.current.name); it.Key-hash >= layout.Collisions*layout.XattrStride {
 			a.current.problem = "is not under its name's hash"
 		} else if a.seen.repeats(hash, x.Name) {
@@ -108,17 +110,21 @@ func (a *xattrAudit) add(leaf layout.Addr, it layout.Item) {
 	default:
 		a.lacking -= len(it.Value)
 	}
-	a.next++
+	if a.next++; layout.IsACL(a.current.name) {
+		a.acl = append(a.acl, value...)
+	}
 }
 
 // finish returns the attributes that are not sound.
 func (a *xattrAudit) finish() []attribute {
 	if a.lacking != 0 {
 		a.current.problem = wrongSize
+	} else if layout.ValidateACL(a.acl) != nil {
+		a.current.problem = "is not a valid ACL"
 	}
 	if a.open && a.current.problem != "" {
 		a.bad = append(a.bad, a.current)
 	}
-	a.open = false
+	a.open, a.acl = false, a.acl[:0]
 	return a.bad
 }

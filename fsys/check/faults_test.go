@@ -157,6 +157,14 @@ var contentForgeries = []forgery{
 	{"attribute with a part too many", inInode("/attrs/small", func(in *layout.Inode) {
 		put(in.Xattrs[:], layout.BytesItems(layout.Node(in.Xattrs[:]).Key(0)+1, []byte("x"))[0])
 	}), "/attrs/small", `"user.k" has parts`, false},
+	{"attribute with no name", inInode("/attrs/small", func(in *layout.Inode) {
+		put(in.Xattrs[:], layout.Item{Key: 1, Type: layout.ItemBytes, Value: []byte("x")})
+	}), "/attrs/small", "an attribute has parts", true},
+	{"malformed ACL", func(im *image) {
+		im.forgeInode("/empty", func(in *layout.Inode) {
+			put(in.Xattrs[:], layout.XattrItems(im.sb.XattrKey(layout.ACLDefault), layout.ACLDefault, []byte("junk"))[0])
+		})
+	}, "/empty", "not a valid ACL", true},
 	{"attribute twice", inInode("/attrs/small", func(in *layout.Inode) {
 		put(in.Xattrs[:], layout.XattrItems(layout.Node(in.Xattrs[:]).Key(0)+layout.XattrStride, "user.k", nil)[0])
 	}), "/attrs/small", "twice", true},

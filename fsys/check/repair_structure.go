@@ -61,4 +61,3 @@ var lossOf = map[layout.Kind]string{
 	layout.KindTarget:    "the rest is lost",
 	layout.KindXattrs:    "the attributes in the others are lost",
 }
-
