@@ -56,14 +56,15 @@ func Format(dev disk.Device, opts Options) error {
 	if err := refuseInUse(dev); err != nil {
 		return err
 	}
+	// The copy goes first: a volume opens without it, but not with it alone.
 	blank := make([]byte, layout.BlockSize)
-	for _, addr := range [...]layout.Addr{0, sb.Last()} {
+	for _, addr := range [...]layout.Addr{sb.Last(), 0} {
 		if _, err := dev.WriteAt(blank, addr.Offset()); err != nil {
 			return err
 		}
-	}
-	if err := dev.Flush(); err != nil {
-		return err
+		if err := dev.Flush(); err != nil {
+			return err
+		}
 	}
 
 	if err := writeRoot(dev, sb, opts); err != nil {
