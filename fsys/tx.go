@@ -68,7 +68,7 @@ func (e *Engine) withRoom(try func() error) error {
 			if err := e.Sync(); err != nil {
 				return err
 			}
-		case e.isFull(err) && !waited && e.awaitReaping():
+		case isFull(err) && !waited && e.awaitReaping():
 			waited = true
 		default:
 			return err
@@ -76,9 +76,11 @@ func (e *Engine) withRoom(try func() error) error {
 	}
 }
 
-// isFull reports whether err says that the volume is full, and not its host.
-func (e *Engine) isFull(err error) bool {
-	return errors.Is(err, syscall.ENOSPC) && e.dev.failed() == nil
+// isFull reports whether err says that the volume is full, and not its host: a
+// device may give ENOSPC for any call, a read included.
+func isFull(err error) bool {
+	_, fromDevice := errors.AsType[*causedError](err)
+	return errors.Is(err, syscall.ENOSPC) && !fromDevice
 }
 
 // run makes one try at a step, with no waiting for a commit.

@@ -85,7 +85,7 @@ func (e *Engine) inSteps(from, end int64, maxBlocks uint64, step func(from, to i
 		switch err := step(from, to); {
 		case err == nil:
 			from, blocks = to, min(2*blocks, maxBlocks)
-		case blocks > 1 && (errors.Is(err, cache.ErrTooLarge) || e.isFull(err)):
+		case blocks > 1 && (errors.Is(err, cache.ErrTooLarge) || isFull(err)):
 			blocks /= 2
 		default:
 			return from, err
