@@ -16,7 +16,7 @@ func (e *Engine) Rename(oldDir Ino, oldName string, newDir Ino, newName string, 
 		return syscall.EBUSY
 	}
 	return e.updateNames(func(tx *tx) error {
-		from, err := tx.findExisting(oldDir, oldName)
+		from, err := tx.find(oldDir, oldName)
 		if err != nil {
 			return err
 		}
@@ -52,6 +52,8 @@ func (e *Engine) Rename(oldDir Ino, oldName string, newDir Ino, newName string, 
 func checkRename(from, to *dirName, opts RenameOptions) error {
 	moved, displaced := from.child, to.child
 	switch {
+	case moved == nil:
+		return syscall.ENOENT
 	case opts.NoReplace && displaced != nil:
 		return syscall.EEXIST
 	case opts.Exchange && displaced == nil:
