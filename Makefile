@@ -72,3 +72,11 @@ fuzz: ## fuzz opening, walking, checking and repairing, each for FUZZTIME
 	for target in Open Walk Check Repair; do \
 		$(GO) test -run '^$$' -fuzz "^Fuzz$$target$$" -fuzztime $(FUZZTIME) -fuzzminimizetime 20x ./fsys/check || exit; \
 	done
+
+STATES ?= 1000000
+SEED   ?= $(shell date +%s)
+
+.PHONY: soak soak-crashes
+soak: soak-crashes ## check STATES crash states from SEED, and kill a real daemon
+soak-crashes:
+	$(GO) test -count=1 -v -timeout 0 ./fsys/internal/crashtest -run 'RandomWorkloads|ConcurrentWriters' -states $(STATES) -seed $(SEED)

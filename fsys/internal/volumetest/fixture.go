@@ -136,7 +136,11 @@ func (f *Fixture) Reopen() {
 func (f *Fixture) Abandon() {
 	v := f.Volume
 	f.Volume, f.Device = nil, f.Device.Clone()
+	reports := f.Reports()
 	_ = v.Close() // Only to end its goroutines: the device that it has is no longer ours.
+	f.mu.Lock()
+	defer f.mu.Unlock()
+	f.reports = reports
 }
 
 // Kill abandons the volume, and opens it again.

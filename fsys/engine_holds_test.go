@@ -1,0 +1,122 @@
+package fsys_test
+
+import (
+	"bytes"
+	"fmt"
+	"syscall"
+	"testing"
+
+	"github.com/inodefs/inodefs/fsys"
+	"github.com/inodefs/inodefs/fsys/internal/volumetest"
+)
+
+func TestUnlinkedFileLivesUntilItsLastHoldGoes(t *testing.T) {
+	f := volumetest.New(t, mib)
+	empty, data := f.Usage(), volumetest.Bytes(1, 10*block)
+	ino := f.WriteFile("file", data[:5*block])
+	f.Hold("file")
+	f.Hold("file")
+	f.Remove("file")
+	f.Forget(ino, 1)
+
+	f.Write(ino, data[5*block:], 5*block)
+	if other := f.WriteFile("other", nil); other == ino {
+		t.Error("a held inode's number was reused")
+	}
+	f.Remove("other")
+	if attr, err := f.GetAttr(ino); err != nil || attr.Links != 0 || !bytes.Equal(f.Read(ino, 0, len(data)), data) {
+		t.Errorf("the file has %d links or the wrong contents (%v)", attr.Links, err)
+	}
+
+	f.Forget(ino, 1)
+	if usage := f.Usage(); usage != empty {
+		t.Errorf("usage %+v, want %+v", usage, empty)
+	}
+}
+
+func TestReusedInodeNumberHasANewGeneration(t *testing.T) {
+	f := volumetest.New(t, mib)
+	seen := map[uint64]bool{}
+	for range 4 {
+		f.WriteFile("file", nil)
+		attr := f.Stat("file")
+		if attr.Ino != fsys.RootIno+1 || seen[attr.Generation] {
+			t.Errorf("inode %d has generation %d, after %v", attr.Ino, attr.Generation, seen)
+		}
+		seen[attr.Generation] = true
+		f.Remove("file")
+		f.Reopen()
+	}
+}
+
+func TestUnnamedFileLastsOnlyIfItIsLinked(t *testing.T) {
+	f := volumetest.New(t, mib)
+	data := volumetest.Bytes(1, 3*block)
+	var inos [2]fsys.Ino
+	for i := range inos {
+		attr, err := f.CreateUnlinked(fsys.RootIno, regular)
+		f.Must(err)
+		f.Write(attr.Ino, data, 0)
+		inos[i] = attr.Ino
+	}
+	f.Must(second(f.Link(inos[0], fsys.RootIno, "named")))
+	f.Must(f.Sync())
+	f.Kill()
+	f.WantFile("named", data)
+	f.WantErr(second(f.GetAttr(inos[1])), syscall.ESTALE)
+}
+
+func TestRemovedDirectoryTakesNoNewNames(t *testing.T) {
+	f := volumetest.New(t, mib)
+	file := f.WriteFile("file", nil)
+	f.Mkdir("dir")
+	dir := f.Hold("dir")
+	f.Remove("dir")
+	f.WantErr(second(f.Create(dir, "x", regular)), syscall.ENOENT)
+	f.WantErr(second(f.Link(file, dir, "x")), syscall.ENOENT)
+	f.WantErr(f.Rename(fsys.RootIno, "file", dir, "x", fsys.RenameOptions{}), syscall.ENOENT)
+	if attr, err := f.GetAttr(dir); err != nil || attr.Links != 0 {
+		t.Errorf("the directory has %d links (%v)", attr.Links, err)
+	}
+}
+
+func TestFilesUnlinkedOrReplacedWhileOpenAreFreedAfterACrash(t *testing.T) {
+	f := volumetest.New(t, mib)
+	f.WriteFile("stays", []byte("new"))
+	before := f.Usage()
+	var held []fsys.Ino
+	for i := range 5 {
+		name := fmt.Sprint(i)
+		f.WriteFile(name, volumetest.Bytes(uint64(i), 8*block))
+		held = append(held, f.Hold(name))
+		if i > 0 {
+			f.Remove(name)
+		}
+	}
+	f.Move("stays", "0")
+	f.Forget(held[2], 1) // from the middle of the list
+	f.Must(f.Sync())
+	f.Kill()
+	f.WantFile("0", []byte("new"))
+	if after := f.Usage(); after != before {
+		t.Errorf("usage %+v, want %+v", after, before)
+	}
+}
+
+func TestClosedVolumeRefusesCalls(t *testing.T) {
+	f := volumetest.New(t, mib)
+	v, ino := f.Volume, f.WriteFile("file", []byte("x"))
+	f.Shut()
+	rec := f.Device.Record()
+	_, _, writeErr := v.WriteAt(ino, volumetest.Bytes(1, block), 0, 0)
+	for i, err := range []error{writeErr, second(v.GetAttr(ino)), second(v.Create(fsys.RootIno, "x", regular)), v.Sync()} {
+		if err == nil {
+			t.Errorf("call %d succeeded", i)
+		}
+	}
+	v.Forget(ino, 1)
+	_ = v.Close() // Whatever it says, it must not write.
+	if rec.Len() > 0 {
+		t.Errorf("the device was sent %v", rec.Calls())
+	}
+}
