@@ -25,7 +25,7 @@ func TestRandomWorkloadsLeaveAPast(t *testing.T) {
 		if t.Failed() {
 			return
 		}
-		if (checked+x.checked)/100_000 > checked/100_000 {
+		if (checked+x.checked)/50_000 > checked/50_000 {
 			t.Logf("%d crash states so far", checked+x.checked)
 		}
 		checked += x.checked

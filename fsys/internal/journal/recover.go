@@ -3,7 +3,7 @@ package journal
 import (
 	"crypto/subtle"
 	"fmt"
-	"slices"
+	"sync"
 
 	"github.com/inodefs/inodefs/disk"
 	"github.com/inodefs/inodefs/disk/layout"
@@ -19,7 +19,8 @@ func Recover(dev disk.Device, sb *layout.Superblock) (*Replay, error) {
 	if err := r.readHeads(dev, sb); err != nil || !r.Dirty() {
 		return r, err
 	}
-	log := reader{dev: dev, sb: sb}
+	log := reader{dev, sb, buffers.Get().(*buffer)}
+	defer buffers.Put(log.buf)
 	at := layout.LogPosition{Addr: sb.Log().Start, Nonce: r.head.Nonce, Commit: r.head.Commit + 1}
 
 	// Each record is applied once its successor has shown it to be durable.
@@ -103,14 +104,18 @@ func (rec *record) damaged(problem string) error {
 type reader struct {
 	dev disk.Device
 	sb  *layout.Superblock
-	buf []byte
+	buf *buffer
 }
 
-// read returns n blocks, which last until the next call.
+type buffer [maxWrite * layout.BlockSize]byte
+
+var buffers = sync.Pool{New: func() any { return new(buffer) }}
+
+// read returns n blocks, at most maxWrite, which last until the next call.
 func (l *reader) read(addr layout.Addr, n int) ([]byte, error) {
-	l.buf = slices.Grow(l.buf[:0], n*layout.BlockSize)[:n*layout.BlockSize]
-	_, err := l.dev.ReadAt(l.buf, addr.Offset())
-	return l.buf, err
+	blocks := l.buf[:n*layout.BlockSize]
+	_, err := l.dev.ReadAt(blocks, addr.Offset())
+	return blocks, err
 }
 
 func blockOf(buf []byte, i int) []byte { return buf[i*layout.BlockSize:][:layout.BlockSize] }
