@@ -1,6 +1,7 @@
 package main
 
 import (
+	"context"
 	"io"
 	"os"
 	"os/signal"
@@ -71,19 +72,33 @@ func (s *shellCommand) run(name string) (err error) {
 		},
 	})
 	defer cli.Close(session, &err)
+	return runShell(s.Context(), session, s.lines)
+}
 
-	// Neither a closed window nor a reader that has had enough may cost what
-	// the shell has done and not yet committed.
-	signal.Ignore(syscall.SIGPIPE)
-	ctx, stop := signal.NotifyContext(s.Context(), syscall.SIGHUP)
+// runShell runs the lines of -c, or else what comes on standard input.
+func runShell(ctx context.Context, in shell.Interpreter, lines []string) error {
+	ctx, stop := untilDismissed(ctx)
 	defer stop()
-	ctx, stop = cli.Interruptible(ctx)
-	defer stop()
-	if s.lines == nil {
-		return shell.RunStdio(ctx, session, os.Stdin, os.Stdout)
+	if lines == nil {
+		return shell.RunStdio(ctx, in, os.Stdin, os.Stdout)
 	}
-	script := strings.NewReader(strings.Join(s.lines, "\n"))
-	return shell.RunScript(ctx, session, script, shell.Console{Out: os.Stdout, Terminal: cli.IsTerminal(os.Stdout)})
+	script := strings.NewReader(strings.Join(lines, "\n"))
+	return shell.RunScript(ctx, in, script, shell.Console{Out: os.Stdout, Terminal: cli.IsTerminal(os.Stdout)})
+}
+
+// untilDismissed is cli.Interruptible for a command that stays. Neither a closed
+// window nor a reader that has had enough may cost what it has not yet committed.
+func untilDismissed(ctx context.Context) (context.Context, context.CancelFunc) {
+	signal.Ignore(syscall.SIGPIPE)
+	ctx, stop := cli.Interruptible(ctx)
+	if signal.Ignored(syscall.SIGHUP) { // as under nohup
+		return ctx, stop
+	}
+	ctx, stopHangups := signal.NotifyContext(ctx, syscall.SIGHUP)
+	return ctx, func() {
+		stopHangups()
+		stop()
+	}
 }
 
 func (s *shellCommand) format(name string) (err error) {
