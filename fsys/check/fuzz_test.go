@@ -86,7 +86,7 @@ func FuzzCheck(f *testing.F) {
 	fuzz(f, func(t *testing.T, im *image) {
 		report, err := check.Run(im.dev, check.Options{Data: true})
 		if wantErrno(t, err); err == nil && report.Err() == nil {
-			wantSound(t, im, report)
+			wantSound(t, im)
 		}
 	})
 }
@@ -97,19 +97,20 @@ func FuzzRepair(f *testing.F) {
 		if err != nil || sb.CheckWritable() != nil {
 			return
 		}
-		wantSound(t, im, im.repair())
+		im.repair()
+		wantSound(t, im)
 	})
 }
 
 // wantSound changes everything on an image, which must meet no damage and leave none.
-func wantSound(t *testing.T, im *image, report *check.Report) {
+func wantSound(t *testing.T, im *image) {
 	v, err := fsys.Open(im.dev, fsys.Options{CommitInterval: -1})
 	if errors.Is(err, layout.ErrNewer) {
 		return
 	}
 	must(t, err)
 	w := walker{v: v, writes: true, met: map[fsys.Ino]bool{}, outcome: func(err error) {
-		if _, damage := errors.AsType[*layout.DamageError](err); damage && len(report.Lost) == 0 {
+		if _, damage := errors.AsType[*layout.DamageError](err); damage {
 			t.Errorf("in an image that passed the check: %v", err)
 		}
 	}}

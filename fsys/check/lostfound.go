@@ -40,7 +40,7 @@ func (l *lostAndFound) adopt(in *inode) {
 		return
 	}
 	l.save(in)
-	l.note(Place{Inode: in.ino}, "gave it this name, since it had none")
+	l.note(Place{Inode: in.ino}, "gave it this name")
 	if doubted {
 		text := "its contents cannot be verified"
 		if path := l.formerPaths[in.ino]; path != "" {

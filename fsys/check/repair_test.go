@@ -129,8 +129,45 @@ func TestChecksumsThatStillMatchAreBelieved(t *testing.T) {
 	}
 }
 
-// A freed leaf keeps its header, and a reservation can put it in use again.
-func TestAStaleLeafIsNotSalvaged(t *testing.T) {
+// A freed leaf keeps its header, and the same file can reserve its place.
+func TestAStaleLeafUnderAReservationIsNotSalvaged(t *testing.T) {
+	config := volumetest.Defaults(16 << 20)
+	config.Open.NoDiscard = true
+	f := config.New(t)
+	ino := f.WriteFile("f", nil)
+	reserve := func(from, to int64) {
+		for i := from; i < to; i++ {
+			f.Must(f.Allocate(ino, 2*i*blockSize, blockSize, 0))
+		}
+		f.Reopen()
+	}
+	f.Write(ino, volumetest.Bytes(1, blockSize), 2*200*blockSize)
+	reserve(0, 1500)
+	f.Must(f.Allocate(ino, 0, 2*400*blockSize, fsys.AllocatePunch))
+	f.Reopen()
+	reserve(1500, 2000)
+	im := shut(t, f)
+
+	stale := 0
+	for _, leaf := range im.nodes("/f", 0) {
+		node := layout.Node(layout.Body(im.read(leaf)))
+		for i := range node.Len() {
+			if layout.Sealed(im.read(node.Item(i).Extent().Start), im.sb.Salt) {
+				stale++
+			}
+		}
+	}
+	if stale == 0 {
+		t.Fatal("no reservation lies over a stale leaf")
+	}
+	im.zero(im.nodes("/f", 1)...)
+	if lost := im.repair().Lost; len(lost) > 0 {
+		t.Errorf("lost %v", lost)
+	}
+	im.open().WantTree(im.tree)
+}
+
+func TestAFreedLeafIsNotSalvaged(t *testing.T) {
 	config := volumetest.Defaults(4 << 20)
 	config.Open.NoDiscard = true
 	f := config.New(t)

@@ -6,10 +6,13 @@ import (
 	"math/rand/v2"
 	"os"
 	"slices"
+	"strings"
 	"testing"
 
 	"github.com/inodefs/inodefs/disk/layout"
+	"github.com/inodefs/inodefs/fsys"
 	"github.com/inodefs/inodefs/fsys/check"
+	"github.com/inodefs/inodefs/fsys/internal/volumetest"
 )
 
 // A harm returns what a block is to hold instead. others are the written blocks.
@@ -85,6 +88,45 @@ func sweep(t *testing.T, base *image) {
 		}
 	}
 	t.Logf("%d blocks, %d cases, %d with faults", len(blocks), cases, faulty)
+}
+
+func TestDamageToManyBlocksNeverPassesForRight(t *testing.T) {
+	base := cleanImage(t)
+	// Data is left alone, so that the damage meets in the structures. The copy of
+	// the superblock must survive.
+	blocks := slices.DeleteFunc(base.written(), func(addr layout.Addr) bool {
+		return !layout.HasMagic(base.read(addr)) || addr == base.sb.Last()
+	})
+	byInode := map[fsys.Ino]volumetest.Node{}
+	for _, node := range base.tree {
+		byInode[node.Ino] = node
+	}
+	rounds := uint64(40)
+	if thorough {
+		rounds = 2000
+	}
+	for seed := range rounds {
+		im, rng := base.clone(t), rand.New(rand.NewPCG(seed, 0))
+		for range 2 + rng.IntN(25) {
+			addr := blocks[rng.IntN(len(blocks))]
+			im.write(addr, harms[rng.IntN(len(harms))].do(base, addr, blocks, rng))
+		}
+		im.repair()
+		v, err := openToRead(im.dev)
+		must(t, err)
+		got, _ := volumetest.Snapshot(v)
+		for name, node := range got {
+			if want, known := base.tree[name]; known && node.Ino != want.Ino {
+				t.Errorf("%q names another file", name)
+			}
+			if want := byInode[node.Ino]; !node.Mode.IsDir() && !strings.Contains(name, ".unverified") {
+				im.wantPartOf(v, name, node, want, 0, want.Size)
+			}
+		}
+		if must(t, v.Close()); t.Failed() {
+			t.Fatalf("seed %d", seed)
+		}
+	}
 }
 
 func blames(addr layout.Addr) func(check.Finding) bool {
