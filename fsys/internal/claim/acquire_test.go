@@ -202,17 +202,17 @@ func TestASlowRivalOutwaitsTheWriterThatItOverwrote(t *testing.T) {
 			}
 			return nil
 		})
-		entered := make(chan error)
+		done := make(chan struct{})
 		go func() {
 			g, err := Acquire(slow, v.sb, "")
 			if err == nil {
 				defer func() { _ = g.Close() }()
 			}
-			entered <- err
+			done <- struct{}{}
 		}()
 		time.Sleep(time.Millisecond)
 		quick := v.acquire(v.path(""), "")
-		<-entered
+		<-done
 		if err := write(quick); !errors.Is(err, errLost) {
 			v.Errorf("the first could still write when the second was done: %v", err)
 		}
