@@ -17,6 +17,8 @@ type mountpoint struct {
 	path   string // absolute, with no symbolic links
 	fsType string // empty if nothing is mounted
 	device string // MAJOR:MINOR, which no other mounted filesystem has
+
+	readOnly bool // the filesystem, and not only this mount of it
 }
 
 // findMountpoint asks nothing of a filesystem mounted on dir, which may be dead
@@ -54,6 +56,7 @@ func parseMountinfo(table, path string) mountpoint {
 		if fields := strings.Split(mount, " "); len(fields) > 4 && fields[4] == escaped {
 			found.device = fields[2]
 			found.fsType, _, _ = strings.Cut(filesystem, " ")
+			found.readOnly = strings.Contains(filesystem, " ro,")
 		}
 	}
 	return found

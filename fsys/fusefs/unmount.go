@@ -46,7 +46,7 @@ func unmount(dir string) error {
 	if err := awaitServer(at); err != nil {
 		return err
 	}
-	if syncErr != nil && !dead && !errors.Is(syncErr, unix.EACCES) {
+	if syncErr != nil && !dead && !at.readOnly && !errors.Is(syncErr, unix.EACCES) {
 		return fmt.Errorf("unmounted, but the last changes were not saved: %w; see the mount's log", syncErr)
 	}
 	return nil
