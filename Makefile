@@ -80,3 +80,7 @@ SEED   ?= $(shell date +%s)
 soak: soak-crashes ## check STATES crash states from SEED, and kill a real daemon
 soak-crashes:
 	$(GO) test -count=1 -v -timeout 0 ./fsys/internal/crashtest -run 'RandomWorkloads|ConcurrentWriters' -states $(STATES) -seed $(SEED)
+
+.PHONY: test-ceph
+test-ceph: ## test on an RBD image of a one-node Ceph; needs ceph-mon, ceph-osd and qemu-block-extra
+	$(GO) test -tags ceph -count=1 -v -run Ceph ./integration

@@ -9,6 +9,7 @@ import (
 	"github.com/inodefs/inodefs/disk/layout"
 	"github.com/inodefs/inodefs/fsys/internal/alloc"
 	"github.com/inodefs/inodefs/fsys/internal/cache"
+	"github.com/inodefs/inodefs/fsys/internal/claim"
 )
 
 // A tx is one atomic step of the engine: a function that runs under the cache's
@@ -99,7 +100,7 @@ func (e *Engine) run(body func(*tx) error, writing bool) (err error) {
 
 // reported tells the volume's owner of damage, or of a read that failed.
 func (e *Engine) reported(err error) error {
-	if errors.Is(err, syscall.EIO) {
+	if errors.Is(err, syscall.EIO) || errors.Is(err, claim.ErrStale) {
 		e.opts.Report(err)
 	}
 	return err

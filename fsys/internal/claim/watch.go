@@ -10,7 +10,8 @@ import (
 	"github.com/inodefs/inodefs/disk/layout"
 )
 
-var errStale = fmt.Errorf("a writer has come since the volume was opened for reading; open it again: %w", syscall.ESTALE)
+// ErrStale reports that a writer has come under a reader with no lock.
+var ErrStale = fmt.Errorf("a writer has come since the volume was opened for reading; open it again: %w", syscall.ESTALE)
 
 // Watch opens a volume for reading, and returns the read-only device through
 // which to do it. It writes nothing, and so keeps no writer out. It refuses a
@@ -60,7 +61,7 @@ func (w *watcher) ReadAt(p []byte, off int64) (int, error) {
 // has left them by then has already left its traces.
 func (w *watcher) check() error {
 	if w.stale.Load() {
-		return errStale
+		return ErrStale
 	}
 	claims, err := w.read()
 	if err != nil {
@@ -80,7 +81,7 @@ func (w *watcher) check() error {
 		w.stale.Store(true)
 	}
 	if w.stale.Load() {
-		return errStale
+		return ErrStale
 	}
 	return nil
 }
