@@ -116,6 +116,9 @@ func openSource(ctx context.Context, from string) (transfer.Source, io.Closer, e
 	vol, err := new(image.Flags).Open(from, fsys.Options{ReadOnly: true})
 	if errors.Is(err, layout.ErrNotImage) {
 		err = fmt.Errorf("%s: not a folder, not an image, and %w", from, notTar)
+	} else if divided, ok := errors.AsType[*image.PartitionedError](err); ok {
+		// The flags of mkfs choose a part of the new image, not of the source.
+		err = fmt.Errorf("%s: %s: pipe 'inodefs export --partition N' into '--from -'", from, divided.Problem)
 	}
 	if err != nil {
 		return nil, nil, err

@@ -8,7 +8,7 @@ import (
 )
 
 // ErrReadOnly is the answer to every change. It wraps EROFS.
-var ErrReadOnly = fmt.Errorf(`%w: convert this MINIX volume with "inodefs mkfs NEW --from IMAGE"`, syscall.EROFS)
+var ErrReadOnly = fmt.Errorf("%w: convert this MINIX volume with 'inodefs mkfs NEW --from IMAGE'", syscall.EROFS)
 
 // readOnly is the half of fsys.Volume that changes things.
 type readOnly struct{}

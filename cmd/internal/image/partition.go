@@ -91,6 +91,14 @@ func (d *Device) Table() (*disk.PartitionTable, error) {
 	return nil, disk.ErrNoPartitionTable
 }
 
+// A PartitionedError reports a disk that was opened whole.
+type PartitionedError struct {
+	Problem string // with a list of the partitions
+	flag    string
+}
+
+func (e *PartitionedError) Error() string { return e.Problem + ": choose with " + e.flag + " N" }
+
 // ListPartitions adds to err, which says that d holds no volume, the partitions
 // that d is divided into, if there are any. The result then does not wrap err,
 // since the usual advice, to format, would destroy them.
@@ -102,7 +110,7 @@ func (d *Device) ListPartitions(err error) error {
 	for n := range table.Slots {
 		if _, unusable := table.Select(n); unusable == nil {
 			flag := [...]string{"--partition", "--subpartition"}[len(d.Choices)]
-			return fmt.Errorf("%s; it has %v: choose with %s N", err.Error(), table, flag)
+			return &PartitionedError{fmt.Sprintf("%v; it has %v", err, table), flag}
 		}
 	}
 	return err

@@ -1,0 +1,120 @@
+package resize
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"syscall"
+
+	"github.com/inodefs/inodefs/disk"
+	"github.com/inodefs/inodefs/disk/layout"
+)
+
+// Options say what size a volume is to have. The zero value fills the device.
+type Options struct {
+	// Size is the new size in bytes, which is rounded down to a whole block.
+	Size int64
+
+	// Minimum shrinks the volume as far as it can go, whatever the Size.
+	Minimum bool
+
+	// Progress, if set, is told of each piece of file data that has moved.
+	Progress func(bytes int64)
+}
+
+// A Result gives a volume's geometry before and after.
+type Result struct{ Old, New layout.Geometry }
+
+// A TooSmallError reports a size that the volume's contents do not fit in.
+// It wraps ENOSPC.
+type TooSmallError struct {
+	Minimum int64 // in bytes
+}
+
+func (e *TooSmallError) Error() string {
+	return fmt.Sprintf("the volume needs at least %d bytes", e.Minimum)
+}
+
+func (*TooSmallError) Unwrap() error { return syscall.ENOSPC }
+
+// Resize changes the size of the volume on dev. A device that can be resized is
+// given the volume's size too; any other must be large enough already.
+//
+// A size that cannot be reached is refused before anything moves. After any
+// other error, or if ctx is cancelled, the volume is as a crash would leave it.
+func Resize(ctx context.Context, dev disk.Device, opts Options) (Result, error) {
+	var result Result
+	if opts.Progress == nil {
+		opts.Progress = func(int64) {}
+	}
+	err := withVolume(ctx, dev, "resizing", func(v *volume) error {
+		result.Old = v.sb.Geometry
+		defer func() { result.New = v.sb.Geometry }()
+		return v.resize(opts)
+	})
+	return result, err
+}
+
+func (v *volume) resize(opts Options) error {
+	c, err := v.census()
+	if err != nil {
+		return err
+	}
+	blocks := uint64(max(opts.Size, 0)) / layout.BlockSize
+	switch {
+	case opts.Minimum:
+		blocks = c.minimum()
+	case opts.Size == 0:
+		blocks = uint64(v.dev.Info().Size) / layout.BlockSize
+	}
+	steps, ok := c.plan(blocks)
+	if !ok {
+		return c.refuse(blocks)
+	}
+
+	size := layout.Addr(blocks).Offset()
+	if have := v.dev.Info().Size; size > have {
+		if err := v.resizeDevice(size); errors.Is(err, errors.ErrUnsupported) {
+			return fmt.Errorf("%w: its storage has a fixed size of %d bytes; enlarge that first", syscall.ENOSPC, have)
+		} else if err != nil {
+			return err
+		}
+	}
+	for _, g := range steps {
+		if err := v.vacate(&g, opts.Progress); err != nil {
+			return err
+		}
+		if err := v.switchTo(&g, c.highest); err != nil {
+			return err
+		}
+	}
+	if size < v.dev.Info().Size {
+		if err := v.resizeDevice(size); !errors.Is(err, errors.ErrUnsupported) {
+			return err
+		}
+	}
+	return nil
+}
+
+// refuse says why there is no plan for a size.
+func (c *census) refuse(blocks uint64) error {
+	if blocks > c.Blocks {
+		if _, err := layout.Plan(blocks, 0, 0); err != nil {
+			return err
+		}
+	} else if smallest := c.minimum(); blocks < smallest {
+		return &TooSmallError{layout.Addr(smallest).Offset()}
+	}
+	return fmt.Errorf("%w to rebuild the volume's tables in; choose a larger size, or delete some files", syscall.ENOSPC)
+}
+
+func (v *volume) resizeDevice(size int64) error {
+	dev, ok := v.dev.(disk.Resizer)
+	if !ok {
+		return errors.ErrUnsupported
+	}
+	if err := dev.Resize(size); err != nil {
+		return err
+	}
+	return dev.Flush()
+}

@@ -1,0 +1,132 @@
+package resize
+
+import (
+	"github.com/inodefs/inodefs/disk/layout"
+)
+
+// switchTo builds the regions that g moves, and makes g the volume's geometry.
+// No file may have a block that g takes, or an inode above highest.
+func (v *volume) switchTo(g *layout.Geometry, highest uint64) error {
+	head, err := v.journalHead()
+	if err != nil {
+		return err
+	}
+	next := *v.sb
+	next.Geometry, next.Sequence = *g, v.sb.Sequence+1
+	state := v.state
+	state.InodeHigh = highest
+	state.BitmapHigh = min(state.BitmapHigh, g.BitmapBlocks())
+	state.FreeBlocks = g.DataBlocks() - (v.sb.DataBlocks() - v.state.FreeBlocks)
+
+	if err := v.buildInodeTables(g, highest); err != nil {
+		return err
+	}
+	if err := v.buildBlockTables(g, state.BitmapHigh, head.Commit); err != nil {
+		return err
+	}
+	block, err := v.read(v.sb.StateRef())
+	if err != nil {
+		return err
+	}
+	state.Put(block)
+	if err := v.write(g.StateRef(), block, head.Commit); err != nil {
+		return err
+	}
+	if g.Journal.Start != v.sb.Journal.Start {
+		// The count of commits carries on: a repair tells old nodes from live by it.
+		if _, err := v.dev.WriteAt(next.EncodeJournalHeads(head), g.Journal.Start.Offset()); err != nil {
+			return err
+		}
+	}
+	if err := v.dev.Flush(); err != nil {
+		return err
+	}
+	// The last block goes first, so that block 0 never names a copy that is not there.
+	if err := next.WriteCopies(v.dev, next.Last(), 0); err != nil {
+		return err
+	}
+
+	old := v.sb
+	v.sb, v.state = &next, state
+	return v.retire(old)
+}
+
+// copyBlock moves one block of a table, if the table moves.
+func (v *volume) copyBlock(from, to layout.Ref) error {
+	if from == to {
+		return nil
+	}
+	block, err := v.read(from)
+	if err != nil {
+		return err
+	}
+	return v.write(to, block, layout.ReadHeader(block).Commit)
+}
+
+func (v *volume) buildInodeTables(g *layout.Geometry, highest uint64) error {
+	for _, table := range [...]struct {
+		from, to func(ino uint64) (layout.Ref, int)
+		perBlock uint64
+	}{
+		{v.sb.InodeBitmapRef, g.InodeBitmapRef, layout.BitsPerBlock},
+		{v.sb.InodeRef, g.InodeRef, layout.InodesPerBlock},
+	} {
+		for ino := uint64(1); ino <= highest; ino += table.perBlock {
+			from, _ := table.from(ino)
+			to, _ := table.to(ino)
+			if err := v.copyBlock(from, to); err != nil {
+				return err
+			}
+		}
+	}
+	return nil
+}
+
+// buildBlockTables writes the block bitmap as far as high, and the checksums.
+func (v *volume) buildBlockTables(g *layout.Geometry, high, commit uint64) error {
+	return v.eachFileBitmap(func(span layout.Run, bits layout.Bitmap) error {
+		ref, _ := g.BitmapRef(span.Start)
+		if !g.BitmapStored(ref.Owner, high) {
+			return nil
+		}
+		block := layout.NewBlock(ref)
+		copy(layout.Body(block), bits)
+		g.MarkFixed(ref.Owner, layout.Body(block))
+		if err := v.write(ref, block, commit); err != nil {
+			return err
+		}
+		return eachChecksumGroup(span, bits, func(first layout.Addr, written bool) error {
+			if !written {
+				return nil
+			}
+			from, _ := v.sb.ChecksumRef(first)
+			to, _ := g.ChecksumRef(first)
+			return v.copyBlock(from, to)
+		})
+	})
+}
+
+// journalHead returns a head of the journal. At rest the two are the same.
+func (v *volume) journalHead() (layout.JournalHead, error) {
+	block := make([]byte, layout.BlockSize)
+	if _, err := v.dev.ReadAt(block, v.sb.Journal.Start.Offset()); err != nil {
+		return layout.JournalHead{}, err
+	}
+	return v.sb.DecodeJournalHead(block, v.sb.Journal.Start)
+}
+
+// retire erases the superblock that is no longer in the last block, which would
+// otherwise pass for the volume's if the device were cut there, and gives back
+// what the old regions took.
+func (v *volume) retire(old *layout.Superblock) error {
+	if old.Last() != v.sb.Last() {
+		if _, err := v.dev.WriteAt(make([]byte, layout.BlockSize), old.Last().Offset()); err != nil {
+			return err
+		}
+	}
+	fixed := v.sb.Fixed()
+	for _, region := range old.Regions() {
+		_ = v.discard(without(*region, fixed[:])...) // only the host's space is at stake
+	}
+	return v.dev.Flush()
+}

@@ -1,0 +1,160 @@
+package resize
+
+import (
+	"context"
+	"errors"
+
+	"github.com/inodefs/inodefs/disk/layout"
+	"github.com/inodefs/inodefs/fsys/internal/alloc"
+	"github.com/inodefs/inodefs/fsys/internal/cache"
+	"github.com/inodefs/inodefs/fsys/internal/journal"
+)
+
+// A writer changes metadata through the journal, one operation at a time, and
+// commits when the transaction is full. An operation may run more than once.
+type writer struct {
+	*volume
+	log   *journal.Log
+	cache *cache.Cache
+	space *alloc.Space
+
+	// The operation in progress.
+	blocks cache.Tx
+	alloc  alloc.Tx
+	run    func() error
+}
+
+// Run, Keep and Undo implement cache.Operation.
+
+func (w *writer) Run() error {
+	w.alloc.Begin(w.space, &w.blocks)
+	return w.run()
+}
+
+func (w *writer) Keep() { w.alloc.Keep() }
+func (w *writer) Undo() { w.alloc.Undo() }
+
+func (w *writer) view(read func() error) error {
+	if w.ctx.Err() != nil {
+		return context.Cause(w.ctx)
+	}
+	w.run = read
+	return w.cache.View(&w.blocks, w)
+}
+
+// update makes all of a change or none. It may use both reserves, since what
+// it takes is given back. File data that it refers to must be written before
+// the next call.
+func (w *writer) update(change func() error) error {
+	w.run = func() error {
+		if err := change(); err != nil {
+			return err
+		}
+		return w.alloc.Finish(0)
+	}
+	err := w.cache.Update(&w.blocks, w)
+	if errors.Is(err, cache.ErrFull) || errors.Is(err, alloc.ErrHeld) {
+		if err = w.commit(); err == nil {
+			err = w.cache.Update(&w.blocks, w)
+		}
+	}
+	return err
+}
+
+func (w *writer) commit() error {
+	for {
+		record, sealed := w.cache.Seal(nil, w.log, func() { w.space.Seal() })
+		if sealed {
+			if err := w.log.Append(record); err != nil {
+				return err
+			}
+			if w.space.Release(); !w.cache.WantsCheckpoint() {
+				return nil
+			}
+		}
+		if err := w.log.Checkpoint(w.cache.Home()); err != nil {
+			return err
+		}
+		if w.cache.Checkpointed(); sealed {
+			return nil
+		}
+	}
+}
+
+// A tree is one of an inode's two, within an operation. It is the btree.Store
+// of its nodes.
+type tree struct {
+	*writer
+	ino   uint64
+	kind  layout.Kind
+	inode layout.Inode
+}
+
+// load reads the inode afresh, as each run of an operation must.
+func (t *tree) load() error {
+	ref, slot := t.sb.InodeRef(t.ino)
+	block, err := t.blocks.Read(ref)
+	if err != nil {
+		return err
+	}
+	return t.sb.DecodeInode(&t.inode, t.ino, layout.InodeSlot(block, slot))
+}
+
+// change is update for an operation on the tree. The inode's times stay.
+func (t *tree) change(change func() error) error {
+	return t.update(func() error {
+		if err := t.load(); err != nil {
+			return err
+		}
+		if err := change(); err != nil {
+			return err
+		}
+		ref, slot := t.sb.InodeRef(t.ino)
+		block, err := t.blocks.Write(ref)
+		if err == nil {
+			t.inode.Put(layout.InodeSlot(block, slot))
+		}
+		return err
+	})
+}
+
+func (t *tree) root() layout.Node {
+	if t.kind == layout.KindXattrs {
+		return t.inode.Xattrs[:]
+	}
+	return t.inode.Data[:]
+}
+
+func (t *tree) ref(addr layout.Addr) layout.Ref {
+	return layout.Ref{Addr: addr, Kind: t.kind, Owner: t.ino, Generation: t.inode.Generation}
+}
+
+func node(block []byte, err error) (layout.Node, error) {
+	if err != nil {
+		return nil, err
+	}
+	return layout.Body(block), nil
+}
+
+func (t *tree) Read(addr layout.Addr) (layout.Node, error)  { return node(t.blocks.Read(t.ref(addr))) }
+func (t *tree) Write(addr layout.Addr) (layout.Node, error) { return node(t.blocks.Write(t.ref(addr))) }
+
+func (t *tree) New() (layout.Addr, layout.Node, error) {
+	run, err := t.alloc.Take(alloc.Request{Count: 1})
+	if err != nil {
+		return 0, nil, err
+	}
+	t.inode.Blocks++
+	n, err := node(t.blocks.Init(t.ref(run.Start)))
+	return run.Start, n, err
+}
+
+func (t *tree) Free(addr layout.Addr) error {
+	t.inode.Blocks--
+	t.alloc.Free(layout.Run{Start: addr, Count: 1})
+	return t.blocks.Drop(t.ref(addr))
+}
+
+func (t *tree) Damaged(addr layout.Addr, problem error) error {
+	return t.ref(addr).Damaged(problem.Error())
+}
