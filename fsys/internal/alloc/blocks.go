@@ -74,7 +74,7 @@ func (tx *Tx) choose(req Request) (window, int, error) {
 
 // search advances a cursor to a free run of its size. The bit is -1 if there is none.
 func (tx *Tx) search(class int) (w window, bit int, err error) {
-	for cursor := &tx.space.cursors[class]; *cursor < tx.sb.Last(); *cursor = w.span.End() {
+	for cursor := &tx.space.cursors[class]; *cursor < tx.sb.Last(); *cursor = tx.space.pastWithheld(w.span.End()) {
 		ref, from := tx.sb.BitmapRef(*cursor)
 		if w, err = tx.window(ref.Owner); err != nil {
 			return w, -1, err

@@ -3,7 +3,7 @@ package alloc
 import "github.com/inodefs/inodefs/disk/layout"
 
 // Withhold keeps blocks from being taken, free or not, so that they can be
-// emptied for good. It must come before the first operation.
+// emptied for good. The runs must be in order, and given before any operation.
 func (s *Space) Withhold(runs []layout.Run) { s.withheld = runs }
 
 // withheldIn returns the withheld blocks of one block of the bitmap, or nil.
@@ -17,6 +17,16 @@ func (s *Space) withheldIn(span layout.Run) (bits layout.Bitmap) {
 		}
 	}
 	return bits
+}
+
+// pastWithheld returns the first block at or after a that is not withheld.
+func (s *Space) pastWithheld(a layout.Addr) layout.Addr {
+	for _, run := range s.withheld {
+		if run.Contains(a) {
+			a = run.End()
+		}
+	}
+	return a
 }
 
 // BeginBitmap writes the block bitmap as far as the block with this index. Take
