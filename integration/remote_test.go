@@ -116,9 +116,10 @@ func TestAnExportThatIsUnfitForWritingIsOnlyRead(t *testing.T) {
 	}
 }
 
-func TestAWrongExportOrAnAbsentServerIsOneClearLine(t *testing.T) {
+func TestABlankOrWrongExportOrAnAbsentServerIsOneClearLine(t *testing.T) {
 	t.Parallel()
 	server := qemuNBD(t, "raw", blankFile(t))
+	wantRefusal(t, try(t, program(t), "ls", server.url), 1, "not an inodefs image")
 	wantRefusal(t, try(t, program(t), "info", server.url+"ume"), 1, `no export "volume"`)
 	wantRefusal(t, try(t, program(t), "info", "nbd+unix:///?socket="+filepath.Join(tempDir(t), "none")), 1, "cannot connect")
 }

@@ -34,8 +34,9 @@ func (f *Flags) Open(name string, opts fsys.Options) (*Volume, error) {
 		vol, err = fsys.Open(dev.Device, opts)
 	}
 	if err != nil {
+		err = dev.Diagnose(err)
 		_ = dev.Close() // the first error is the one to tell
-		return nil, Explain(name, dev.Diagnose(err))
+		return nil, Explain(name, err)
 	}
 	return &Volume{Volume: vol, Device: dev, options: opts}, nil
 }
