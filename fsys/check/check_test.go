@@ -48,6 +48,17 @@ func TestOnlyADataCheckReadsData(t *testing.T) {
 	}
 }
 
+func TestTheEchoesOfDamageAreOneFault(t *testing.T) {
+	im := cleanImage(t)
+	leaves := im.nodes("/wide", 0)
+	im.zero(leaves...)
+	faults := im.check(check.Options{}).Faults
+	wantFinding(t, faults, "/wide", "directory tree")
+	if wantFinding(t, faults, "", "cut off 60 of the inodes"); len(faults) != len(leaves)+1 {
+		t.Errorf("got %q for %d damaged blocks", faults, len(leaves))
+	}
+}
+
 func TestAnOlderSuperblockIsNoFault(t *testing.T) {
 	base := cleanImage(t)
 	for _, addr := range []layout.Addr{0, base.sb.Last()} {

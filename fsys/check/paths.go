@@ -36,7 +36,7 @@ func (s *survey) findPaths(places []*Place) {
 	climbed := map[uint64]bool{0: true}
 	for _, p := range places {
 		for dir := p.entry.dir; !climbed[dir]; dir = s.dirs[dir].holder {
-			climbed[dir], names[dir] = true, names[dir]
+			climbed[dir], names[dir] = true, entryName{}
 		}
 	}
 	s.findNames(names)

@@ -55,7 +55,9 @@ func (s *survey) countName(dir uint64, e layout.Entry) {
 
 // checkLinks compares each inode with the entries that name it.
 func (s *survey) checkLinks() {
+	cutOff := 0
 	for ino, t := range s.inodes.all() {
+		nameless := t.names == 0 && t.links > 0 && ino != layout.RootInode
 		switch {
 		case t.is == 0 && t.names == 0:
 		case t.has(destroyed):
@@ -64,13 +66,18 @@ func (s *survey) checkLinks() {
 			s.inodeFault(ino, "it has a name, and its inode is free")
 		case t.names > 0 && t.calledA != t.is:
 			s.inodeFault(ino, "an entry gives it the wrong type")
-		case t.names == 0 && t.links > 0 && ino != layout.RootInode:
+		case nameless && s.hidden.names:
+			cutOff++
+		case nameless:
 			s.inodeFault(ino, "no directory has a name for it")
 		case t.is == directory:
 			s.checkLineage(ino, t)
 		case t.names > t.links || t.names < t.links && !s.hidden.names:
 			s.inodeFault(ino, "its count of links is %d, and should be %d", t.links, t.names)
 		}
+	}
+	if cutOff > 0 {
+		s.fault(Place{}, "the damage has cut off %d of the inodes from their names", cutOff)
 	}
 	for _, dir := range loops(s.dirs) {
 		s.inodeFault(dir, "the directory lies inside itself, and cannot be reached from the root")
