@@ -102,7 +102,7 @@ func TestACLsGrantAndAreInherited(t *testing.T) {
 		for dir in plain shared; do echo text >$dir/file; mkdir $dir/dir; mkfifo $dir/fifo; done
 		stat -c %a plain/* shared/* | xargs
 		`+asNobody+`cat shared/file
-		chmod g= shared/file
+		chmod g=w shared/file
 		`+asNobody+`cat shared/file 2>&1 || true`)
 	wantEqual(t, "modes, then reads with and without the mask", got,
 		"700 600 600 774 664 664\ntext\ncat: shared/file: Permission denied\n")

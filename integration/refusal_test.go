@@ -77,7 +77,7 @@ func TestFullHostLosesNothingThatWasSynced(t *testing.T) {
 	}
 	wantRefusal(t, try(t, img.program, "umount", img.dir), 1, "not saved")
 	wantEqual(t, "the daemon's status", img.wait(), 1)
-	run(t, "grep", "-q", "no space left", img.logFile)
+	run(t, "grep", "-q", "disk is full", img.logFile)
 
 	must(t, unix.Mount("", host, "", unix.MS_REMOUNT, "size=64M"))
 	img.check()

@@ -26,11 +26,10 @@ type Server struct {
 // mount there whose server has died. Nothing else may change vol until Wait has
 // returned.
 func Mount(vol fsys.Volume, dir string, opts Options) (*Server, error) {
-	usage, err := vol.StatFS()
-	if err != nil {
-		return nil, err
+	// A volume too damaged to give its size may still give its files.
+	if usage, err := vol.StatFS(); err != nil || usage.ReadOnly {
+		opts.ReadOnly = true
 	}
-	opts.ReadOnly = opts.ReadOnly || usage.ReadOnly
 	opts.Source = cmp.Or(opts.Source, subtype)
 
 	at, err := vacate(dir)
