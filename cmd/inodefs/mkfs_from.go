@@ -113,7 +113,7 @@ func openSource(ctx context.Context, from string) (transfer.Source, io.Closer, e
 		}
 		notTar = errors.Unwrap(err)
 	}
-	vol, err := new(image.Flags).Open(from, fsys.Options{ReadOnly: true})
+	vol, err := openForCommand(new(image.Flags), from, fsys.Options{ReadOnly: true})
 	if errors.Is(err, layout.ErrNotImage) {
 		err = fmt.Errorf("%s: not a folder, not an image, and %w", from, notTar)
 	} else if divided, ok := errors.AsType[*image.PartitionedError](err); ok {

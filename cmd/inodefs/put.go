@@ -27,7 +27,7 @@ folder's contents. A file that is there already is replaced only by a whole copy
 		Example: "  inodefs put disk.img notes.txt /\n  inodefs put disk.img src /project",
 		Args:    cli.Args("IMAGE", "HOSTPATH", "PATH"),
 		RunE: func(cmd *cobra.Command, args []string) (err error) {
-			vol, err := img.Open(args[0], fsys.Options{Holder: "inodefs put"})
+			vol, err := openForCommand(&img, args[0], fsys.Options{Holder: "inodefs put"})
 			if err != nil {
 				return err
 			}

@@ -31,6 +31,7 @@ nbd+unix:///EXPORT?socket=PATH or chs://HOST:PORT.`,
 		SuggestionsMinimumDistance: 2,
 		RunE:                       runRoot,
 	}
+	root.Flags().SetInterspersed(false) // a mistyped command is blamed before its flags are
 	logFlags.Register(root.PersistentFlags())
 	for _, newCommand := range subcommands {
 		root.AddCommand(withLogging(newCommand()))

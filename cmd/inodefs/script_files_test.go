@@ -2,6 +2,7 @@ package main
 
 import (
 	"os"
+	"strings"
 
 	"github.com/rogpeppe/go-internal/testscript"
 
@@ -44,6 +45,7 @@ var fileCommands = map[string]func(ts *testscript.TestScript, path string, size 
 }
 
 func init() {
+	scriptCommands["spoil"] = scriptSpoil
 	for name, run := range fileCommands {
 		scriptCommands[name] = func(ts *testscript.TestScript, neg bool, args []string) {
 			if neg || len(args) != 2 {
@@ -54,6 +56,14 @@ func init() {
 			run(ts, ts.MkAbs(args[0]), size)
 		}
 	}
+}
+
+// scriptSpoil is "spoil FILE TEXT": it changes the first byte of TEXT in FILE.
+func scriptSpoil(ts *testscript.TestScript, _ bool, args []string) {
+	editFile(ts, ts.MkAbs(args[0]), func(f *disk.File) error {
+		_, err := f.WriteAt([]byte{0}, int64(strings.Index(ts.ReadFile(args[0]), args[1])))
+		return err
+	})
 }
 
 func editFile(ts *testscript.TestScript, path string, edit func(*disk.File) error) {

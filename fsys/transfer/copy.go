@@ -205,7 +205,7 @@ func (c *copier) tolerate(err error) error {
 	if err == nil || c.opts.Skip == nil || c.ctx.Err() != nil {
 		return err
 	}
-	for _, final := range []error{syscall.ENOSPC, syscall.EDQUOT, syscall.EROFS} {
+	for _, final := range []error{syscall.ENOSPC, syscall.EDQUOT, syscall.EROFS, syscall.ESTALE} {
 		if errors.Is(err, final) {
 			return err
 		}

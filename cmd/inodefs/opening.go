@@ -1,6 +1,9 @@
 package main
 
 import (
+	"sync/atomic"
+
+	"github.com/sirupsen/logrus"
 	"github.com/spf13/cobra"
 
 	"github.com/inodefs/inodefs/cmd/internal/cli"
@@ -8,13 +11,29 @@ import (
 	"github.com/inodefs/inodefs/fsys"
 )
 
+// openForCommand opens an image for a command that prints every error that it
+// meets. Once the volume is open its reports only repeat those, so they are
+// kept off standard error.
+func openForCommand(img *image.Flags, name string, opts fsys.Options) (*image.Volume, error) {
+	var open atomic.Bool
+	opts.Report = func(err error) {
+		level := logrus.ErrorLevel
+		if open.Load() && logFlags.File == "" {
+			level = logrus.DebugLevel
+		}
+		logrus.StandardLogger().Logf(level, "%s: %v", name, err)
+	}
+	defer open.Store(true)
+	return img.Open(name, opts)
+}
+
 // readsImage completes a command whose first argument is an image that it only
 // reads. run gets that image's files, and all of the arguments.
 func readsImage(cmd *cobra.Command, run func(files *fsys.FS, args []string) error) *cobra.Command {
 	var img image.Flags
 	img.Register(cmd.Flags())
 	cmd.RunE = func(_ *cobra.Command, args []string) (err error) {
-		vol, err := img.Open(args[0], fsys.Options{ReadOnly: true})
+		vol, err := openForCommand(&img, args[0], fsys.Options{ReadOnly: true})
 		if err != nil {
 			return err
 		}
