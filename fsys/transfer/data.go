@@ -115,8 +115,9 @@ func (d *data) writeTo(write writeFunc) error {
 var zeroBlock [blockSize]byte
 
 func writeNonZero(p []byte, off int64, write writeFunc) error {
-	for start, end := 0, 0; start < len(p); start = end + blockSize {
-		for end = start; end < len(p); {
+	for start := 0; start < len(p); {
+		end := start
+		for end < len(p) {
 			block := p[end:min(end+blockSize, len(p))]
 			if bytes.Equal(block, zeroBlock[:len(block)]) {
 				break
@@ -128,6 +129,7 @@ func writeNonZero(p []byte, off int64, write writeFunc) error {
 				return err
 			}
 		}
+		start = end + blockSize
 	}
 	return nil
 }

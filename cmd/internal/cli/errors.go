@@ -46,7 +46,7 @@ func Message(err error) string {
 			return strings.Join(lines, "; ")
 		}
 	}
-	if path, ok := err.(*fs.PathError); ok {
+	if path, ok := errors.AsType[*fs.PathError](err); ok && path.Error() == err.Error() {
 		return Escape(path.Path + ": " + path.Err.Error())
 	}
 	return Escape(err.Error())

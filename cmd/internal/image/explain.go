@@ -10,7 +10,7 @@ import (
 
 // Explain gives an error from opening a volume the image's name and the way out.
 func Explain(name string, err error) error {
-	if named, ok := err.(*fs.PathError); ok && named.Path == name {
+	if named, ok := errors.AsType[*fs.PathError](err); ok && named.Path == name && named.Error() == err.Error() {
 		err = named.Err
 	}
 	if advice := wayOut(err); advice != "" {
