@@ -89,7 +89,11 @@ func (c *viewCall) resolveOrCreate(path string, flag int, perm fs.FileMode) (fil
 			return file, false, syscall.EEXIST
 		case file.Mode.IsDir():
 			return file, false, syscall.EISDIR
-		case file.Mode.Type() != TypeSymlink, flag&OpenNoFollow != 0:
+		case file.Mode.Type() == TypeSymlink && flag&OpenNoFollow == 0:
+			// The search goes on at its target.
+		case !file.Mode.IsRegular() && file.Mode.Type() != TypeFIFO && c.mayBePlanted(at.dir.Attr, file.Attr):
+			return file, false, syscall.EACCES
+		default:
 			return file, false, nil
 		}
 	}

@@ -1,6 +1,10 @@
 package fsys
 
-import "slices"
+import (
+	"slices"
+
+	"github.com/inodefs/inodefs/disk/layout"
+)
 
 // Getxattr returns the value of a file's extended attribute, or [ErrNoXattr].
 func (f *FS) Getxattr(name, attr string) ([]byte, error) { return f.getxattr(name, followLink, attr) }
@@ -61,6 +65,9 @@ func (f *FS) setxattr(name string, link lastLink, attr string, value []byte, fla
 
 func (f *FS) removexattr(name string, link lastLink, attr string) error {
 	return pathError("removexattr", name, f.alter(onPath(name, link, func(c *viewCall, file pinned) error {
+		if attr == layout.ACLDefault && !file.Mode.IsDir() && file.Mode.Type() != TypeSymlink {
+			return nil // it has none, and Linux asks no permission to leave it so
+		}
 		if err := c.permitXattr(file.Attr, attr, mayWrite); err != nil {
 			return err
 		}

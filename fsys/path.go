@@ -106,10 +106,8 @@ func (c *viewCall) through(at place, link pinned, last bool) (place, error) {
 	if c.followed++; c.followed > maxFollowed {
 		return place{}, syscall.ELOOP
 	}
-	if last {
-		if err := c.permitFollow(at.dir.Attr, link.Attr); err != nil {
-			return place{}, err
-		}
+	if last && c.protectSymlinks && c.mayBePlanted(at.dir.Attr, link.Attr) {
+		return place{}, syscall.EACCES
 	}
 	target, err := c.volume.Readlink(link.Ino)
 	if err != nil {

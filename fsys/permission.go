@@ -102,14 +102,11 @@ func (c *viewCall) permitRemove(dir, victim Attr) error {
 	return nil
 }
 
-// permitFollow applies [FS.ProtectSymlinks]. The administrator is not exempt,
-// having the most to lose.
-func (c *viewCall) permitFollow(dir, link Attr) error {
+// mayBePlanted reports whether a stranger left file in a directory that all
+// share. It is so for the administrator too, who has the most to lose.
+func (c *viewCall) mayBePlanted(dir, file Attr) bool {
 	const shared = Sticky | 0o002
-	if c.protectSymlinks && dir.Mode&shared == shared && link.UID != c.user.UID && link.UID != dir.UID {
-		return syscall.EACCES
-	}
-	return nil
+	return dir.Mode&shared == shared && file.UID != c.user.UID && file.UID != dir.UID
 }
 
 // permitLink decides whether the user may give file a name in dir. Another's
@@ -184,12 +181,15 @@ func (c *viewCall) permitXattr(file Attr, name string, want permission) error {
 	}
 	switch namespace, _, _ := strings.Cut(name, "."); namespace {
 	case "system", "security":
+		isACL := name == layout.ACLAccess || name == layout.ACLDefault
 		switch {
+		case isACL && file.Mode.Type() == TypeSymlink:
+			return syscall.EOPNOTSUPP
 		case want == mayRead, c.user.privileged():
 			return nil
 		case name == layout.ACLDefault && !file.Mode.IsDir():
-			return nil // only a directory has one, so the volume will change nothing
-		case name == layout.ACLAccess, name == layout.ACLDefault:
+			return syscall.EACCES // only a directory can have one
+		case isACL:
 			return c.permitControl(file)
 		}
 		return refusal

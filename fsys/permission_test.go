@@ -37,6 +37,8 @@ func TestPrivateFilesAreOutOfOthersReach(t *testing.T) {
 		f.refused(other.Chtimes(name, time.Now(), time.Now()), fs.ErrPermission)
 		f.refused(other.Setxattr(name, volumetest.AccessACL, volumetest.ACL("u::rwx,g::rwx,o::rwx"), 0), fs.ErrPermission)
 	}
+	f.must(owner.Chmod("secret", fs.ModeSetuid|0o600))
+	f.refused(other.Chown("secret", -1, -1), syscall.EPERM)
 	f.refused(other.Remove("secret"), syscall.EPERM)
 	f.refused(other.RemoveAll("home"), syscall.EACCES)
 	f.refused(other.Rename("secret", "taken"), syscall.EPERM)

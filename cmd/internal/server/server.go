@@ -72,8 +72,8 @@ type server struct {
 	admitted int
 }
 
-// Serve serves until ctx ends, and closes the listener. By the time it returns
-// no session is using the volume, which the caller closes.
+// Serve serves until ctx ends, and then closes the listener and ends the
+// sessions. The caller closes the volume.
 func Serve(ctx context.Context, listener net.Listener, config Config) error {
 	config.Limits = config.Limits.withDefaults()
 	serving, stop := context.WithCancelCause(ctx)
@@ -95,11 +95,28 @@ func Serve(ctx context.Context, listener net.Listener, config Config) error {
 			time.Sleep(time.Second / 4)
 		}
 	}
-	connections.Wait()
+	awaitSessions(&connections)
+	s.volume.retire()
 	if ctx.Err() != nil {
 		return nil
 	}
 	return context.Cause(serving)
+}
+
+// awaitSessions does not let a slow command keep the volume from being closed.
+// The command's next operation then fails, and leaves a valid state.
+func awaitSessions(connections *sync.WaitGroup) {
+	const grace = 5 * time.Second
+	ended := make(chan struct{})
+	go func() {
+		connections.Wait()
+		close(ended)
+	}()
+	select {
+	case <-ended:
+	case <-time.After(grace):
+		logrus.Warnf("a command is still running after %v, and is cut short", grace)
+	}
 }
 
 // enqueue makes room for a new connection at the cost of the oldest that has not

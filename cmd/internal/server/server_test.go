@@ -161,6 +161,21 @@ func TestVanishedClientReleasesWhatItHeld(t *testing.T) {
 	}
 }
 
+func TestResizingATerminalThatIsNotReadStallsNothing(t *testing.T) {
+	user := serve(t, Limits{}).login(7)
+	channel, requests, err := user.OpenChannel("session", nil)
+	must(t, err)
+	go ssh.DiscardRequests(requests)
+	size := func(columns int) []byte { return ssh.Marshal(windowSize{Columns: uint32(columns), Rows: 24}) }
+	must(t, errorOf(channel.SendRequest("pty-req", true, append(make([]byte, 4), size(80)...))), errorOf(channel.SendRequest("shell", true, nil)))
+	// Each change redraws the long line, until the channel's window is full.
+	must(t, errorOf(channel.Write([]byte(strings.Repeat("x", 4000)))), errorOf(io.CopyN(io.Discard, channel, 4000)))
+	for i := range 1500 {
+		must(t, errorOf(channel.SendRequest("window-change", true, size(80+i%2))))
+	}
+	user.want("whoami", "7\n")
+}
+
 // hold runs commands in a session that stays open.
 func (v visitor) hold(commands string) {
 	session, err := v.NewSession()

@@ -21,6 +21,7 @@ type session struct {
 	*connection
 	channel  ssh.Channel
 	terminal *shell.Terminal // nil unless the client asked for one
+	sizes    chan windowSize // the terminal's newest size, until it has taken it
 	relay    *relay.Server   // nil unless that is the service
 	started  bool
 }
@@ -42,7 +43,8 @@ func (c *connection) serveSession(ctx context.Context, request ssh.NewChannel, v
 	ctx, stop := context.WithCancel(ctx)
 	defer stop()
 
-	s := &session{connection: c, channel: channel}
+	s := &session{connection: c, channel: channel, sizes: make(chan windowSize, 1)}
+	defer close(s.sizes)
 	for request := range requests {
 		serve, ok := s.consider(request, stop)
 		_ = request.Reply(ok, nil) // if the client has gone, the requests end
@@ -82,8 +84,13 @@ func (s *session) consider(request *ssh.Request, stop func()) (_ service, ok boo
 		return nil, false
 	}
 	switch {
-	case request.Type == "pty-req":
+	case request.Type == "pty-req" && s.terminal == nil:
 		s.terminal = shell.NewTerminal(s.channel)
+		go func() {
+			for size := range s.sizes {
+				s.terminal.SetSize(int(size.Columns), int(size.Rows))
+			}
+		}()
 		return nil, s.resize(first.Rest)
 	case request.Type == "shell":
 		return s.withShell(nil, s.converse), true
@@ -98,15 +105,24 @@ func (s *session) consider(request *ssh.Request, stop func()) (_ service, ok boo
 	return nil, false
 }
 
+type windowSize struct {
+	Columns, Rows uint32
+	Rest          []byte `ssh:"rest"`
+}
+
+// resize does not wait for the terminal, which may be waiting for a client that
+// has stopped reading: requests left unanswered would stall the connection so
+// that not even its end was noticed.
 func (s *session) resize(payload []byte) bool {
-	var size struct {
-		Columns, Rows uint32
-		Rest          []byte `ssh:"rest"`
-	}
+	var size windowSize
 	if s.terminal == nil || ssh.Unmarshal(payload, &size) != nil {
 		return false
 	}
-	s.terminal.SetSize(int(size.Columns), int(size.Rows))
+	select {
+	case <-s.sizes:
+	default:
+	}
+	s.sizes <- size
 	return true
 }
 

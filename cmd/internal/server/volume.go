@@ -47,6 +47,13 @@ func (v *sharedVolume) leave(view *fsys.FS) {
 	v.sessions--
 }
 
+// retire waits for a format that is under way, and allows no other.
+func (v *sharedVolume) retire() {
+	v.mu.Lock()
+	defer v.mu.Unlock()
+	v.reformat = func() (fsys.Volume, error) { return nil, fs.ErrClosed }
+}
+
 // format empties the volume for the one session that is using it.
 func (v *sharedVolume) format(user fsys.User) (*fsys.FS, error) {
 	v.mu.Lock()
