@@ -7,7 +7,7 @@ import (
 )
 
 const (
-	runSize    = 2 << 20  // the most that is gathered into one write
+	runSize    = 1 << 20  // the most that is gathered into one write
 	runsBehind = 4        // how many such writes may be waiting
 	maxGap     = 64 << 10 // the most that is padded to keep a run going
 	flushEvery = 8 << 20

@@ -17,8 +17,8 @@ import (
 // them in the order in which they were dealt.
 const (
 	batchEntries = 32
-	batchBytes   = 1 << 20 // of contents; a file that does not fit is read when it is visited
-	batchesAhead = 16
+	batchBytes   = 512 << 10 // of contents; a file that does not fit is read when it is visited
+	batchesAhead = 8
 )
 
 type hostSource struct{ path string }
@@ -78,7 +78,9 @@ func (s *hostSource) walk(opts walkOptions, visit func(*entry) error) error {
 				return err
 			}
 		}
-		batchBuffers.Put(b.buffer)
+		if b.buffer != nil {
+			batchBuffers.Put(b.buffer)
+		}
 	}
 	return nil
 }
@@ -119,8 +121,10 @@ func (w *hostWalk) send() bool {
 
 func (w *hostWalk) loadBatches() {
 	for b := range w.toLoad {
-		b.buffer = batchBuffers.Get().(*[batchBytes]byte)
-		b.space = b.buffer[:]
+		if w.opts.wantData {
+			b.buffer = batchBuffers.Get().(*[batchBytes]byte)
+			b.space = b.buffer[:]
+		}
 		for _, e := range b.entries {
 			if e.err == nil {
 				e.err = w.load(e, b)
