@@ -2,6 +2,7 @@ package main
 
 import (
 	"context"
+	"errors"
 	"io"
 	"os"
 	"os/signal"
@@ -61,7 +62,7 @@ func (s *shellCommand) run(name string) (err error) {
 	if err != nil {
 		return err
 	}
-	defer cli.Close(vol, &err)
+	defer func() { err = errors.Join(err, vol.Close()) }() // after a failure too, lost work must be told
 	session := shell.New(shell.Config{
 		FS:     fsys.NewFS(vol.Volume),
 		Host:   shell.LocalHost{Image: hostFile(name)},

@@ -63,7 +63,10 @@ func (c *call) sort(words []string) error {
 			c.flags += word[1:]
 		}
 	}
-	return cli.Args(c.command.params()...)(nil, c.args)
+	if err := cli.Args(c.command.params()...)(nil, c.args); err != nil {
+		return errors.New(err.Error()) // a command's failure, not misuse of the program
+	}
+	return nil
 }
 
 func (c *call) has(flag rune) bool { return strings.ContainsRune(c.flags, flag) }

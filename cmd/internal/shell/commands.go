@@ -28,9 +28,9 @@ func init() { // not an initializer, since help refers back to the table
 		{names: "stat", args: "[PATH...]", run: (*call).stat, summary: "show inodes"},
 		{names: "cat", args: "PATH...", run: (*call).cat, summary: "show the contents of files"},
 		{names: "readFile", args: "PATH", run: (*call).readFile, summary: "show a file's inode, then its contents"},
-		{names: "readDir", args: "[PATH]", run: (*call).readDir, summary: "show a directory's inode, then its entries with their inode numbers"},
+		{names: "readDir", args: "[PATH]", run: (*call).readDir, summary: "show a directory's inode, then its entries and theirs"},
 
-		{names: "touch mk", args: "PATH...", run: (*call).touch, summary: "make empty files, or update the times of those that exist"},
+		{names: "touch mk", args: "PATH...", run: (*call).touch, summary: "make empty files, or update their times"},
 		{names: "mkdir createDir", flags: "p", args: "PATH...", run: (*call).mkdir, summary: "make directories; -p with their parents"},
 		{names: "createFile", args: "PATH SIZE", run: (*call).createFile, summary: "make a file of random printable text"},
 		{names: "cp copyFile", flags: "r", args: "SOURCE... DEST", run: (*call).cp, summary: "copy files; -r copies trees as they are"},
@@ -57,7 +57,7 @@ func init() { // not an initializer, since help refers back to the table
 		{names: "import", args: "HOSTPATH PATH", run: (*call).importTree, summary: "copy a file or a tree in from the host"},
 		{names: "export", args: "PATH HOSTPATH", run: (*call).exportTree, summary: "copy a file or a tree out to the host"},
 
-		{names: "df infoBlock", run: (*call).df, summary: "show total and free blocks and inodes, and the layout"},
+		{names: "df infoBlock", run: (*call).df, summary: "show free blocks and inodes, and the layout"},
 		{names: "sync", run: (*call).sync, summary: "make everything so far durable"},
 		{names: "login", args: "UID[:GID]", literal: true, run: (*call).login, summary: "act as another user"},
 		{names: "whoami", run: (*call).whoami, summary: "show the user's number"},
