@@ -11,10 +11,18 @@ BUILD    = $(GO) build -trimpath -ldflags '-s -w -X github.com/inodefs/inodefs/c
 # Tools are built once into bin/tools, under a name that holds their version.
 LINT_VERSION := 2.15.0
 LINT         := bin/tools/golangci-lint-$(LINT_VERSION)
+NFPM_VERSION := 2.48.0
+NFPM         := bin/tools/nfpm-$(NFPM_VERSION)
+
+# What is to be installed is first laid out here, so that install needs no Go
+# once make has run.
+STAGE := bin/stage/$(or $(VERSION),unknown)
 
 TESTFLAGS ?= -timeout 12m
 
-.PHONY: help build test lint cross demo clean
+.PHONY: all help build test lint cross demo clean install uninstall dist
+
+all: build $(STAGE)/native ## build, and prepare what install copies
 
 build: ## build the programs into bin/
 	$(BUILD) -o bin/ ./cmd/...
@@ -40,15 +48,79 @@ cross: ## compile for macOS and Windows all that needs no mount
 clean: ## remove what the other targets made
 	rm -rf bin dist
 
-$(LINT):
+# $(call tool,NAME,VERSION,PACKAGE) takes that version from the PATH, or builds it.
+define tool
 	@mkdir -p $(@D)
-	@if golangci-lint version 2>/dev/null | grep -qF 'version $(LINT_VERSION) '; then \
-		ln -sf "$$(command -v golangci-lint)" $@; \
+	@if $(GO) version -m "$$(command -v $(1))" 2>/dev/null | grep -q '^.mod.*[[:space:]]v$(2)[[:space:]]'; then \
+		ln -sf "$$(command -v $(1))" $@; \
 	else \
-		echo "building golangci-lint $(LINT_VERSION)"; \
-		GOBIN="$(CURDIR)/$(@D)" $(GO) install github.com/golangci/golangci-lint/v2/cmd/golangci-lint@v$(LINT_VERSION) && \
-		mv $(@D)/golangci-lint $@; \
+		echo "building $(1) $(2)" && GOBIN="$(CURDIR)/$(@D)" $(GO) install $(3)@v$(2) && mv $(@D)/$(1) $@; \
 	fi
+endef
+
+$(LINT):
+	$(call tool,golangci-lint,$(LINT_VERSION),github.com/golangci/golangci-lint/v2/cmd/golangci-lint)
+
+$(NFPM):
+	$(call tool,nfpm,$(NFPM_VERSION),github.com/goreleaser/nfpm/v2/cmd/nfpm)
+
+# Installing and packaging, for Linux.
+
+PREFIX  ?= /usr/local
+prefix  := $(patsubst ~/%,$(HOME)/%,$(PREFIX))
+HELPERS := mkfs.inodefs fsck.inodefs mount.inodefs
+SOURCES := $(shell find cmd disk fsys mkfs docs *.md -name testdata -prune -o -print 2>/dev/null) go.mod Makefile LICENSE
+ARCHS   := amd64 arm64
+
+# A version that dpkg can order: v1.0.0-3-g1a2b3c4 is 1.0.0+3+g1a2b3c4, and a
+# commit before any tag is 0+1a2b3c4.
+RELEASE := $(subst -,+,$(if $(filter v%,$(VERSION)),$(VERSION:v%=%),0-$(or $(VERSION),unknown)))
+
+# mount(8) looks for its helpers in /sbin, and not in /usr/local/sbin.
+MOUNT_LINK := $(if $(filter /usr/local /usr/local/,$(prefix)),$(DESTDIR)/sbin/mount.inodefs)
+
+install: $(STAGE)/native ## install under PREFIX (/usr/local), within DESTDIR if set
+	@(cd $< && find * ! -type d) | while read -r file; do \
+		to="$(DESTDIR)$(prefix)/$$file" && umask 022 && \
+		mkdir -p "$${to%/*}" && rm -f "$$to" && cp -P "$</$$file" "$$to" || exit 1; \
+	done
+	$(if $(MOUNT_LINK),@umask 022 && mkdir -p "$(DESTDIR)/sbin" && { test -e "$(MOUNT_LINK)" || ln -sf /usr/local/bin/inodefs "$(MOUNT_LINK)"; })
+	@echo "installed under $(DESTDIR)$(prefix)"
+
+uninstall: $(STAGE)/native ## remove what install put there
+	@(cd $< && find * ! -type d) | while read -r file; do rm -f "$(DESTDIR)$(prefix)/$$file" || exit 1; done
+	@rmdir "$(DESTDIR)$(prefix)/share/doc/inodefs/docs" "$(DESTDIR)$(prefix)/share/doc/inodefs" 2>/dev/null || true
+	$(if $(MOUNT_LINK),@test "$$(readlink "$(MOUNT_LINK)")" != /usr/local/bin/inodefs || rm "$(MOUNT_LINK)")
+	@echo "removed from $(DESTDIR)$(prefix)"
+
+dist: $(ARCHS:%=$(STAGE)/%) $(NFPM) ## make a tarball and a .deb for amd64 and arm64, in dist/
+	rm -rf dist && mkdir dist
+	@for arch in $(ARCHS); do \
+		name=inodefs-$(RELEASE)-linux-$$arch && \
+		tar -C $(STAGE) --owner=0 --group=0 --sort=name --transform="s,^$$arch,$$name,S" -czf dist/$$name.tar.gz $$arch && \
+		TREE=$(STAGE)/$$arch ARCH=$$arch RELEASE=$(RELEASE) $(NFPM) package --config .nfpm.yaml --packager deb --target dist || exit 1; \
+	done
+	cd dist && sha256sum inodefs* >SHA256SUMS
+
+# Each tree takes its name last, so that one left unfinished is made again.
+$(addprefix $(STAGE)/,native $(ARCHS)): $(STAGE)/%: $(STAGE)/share
+	@rm -rf $@ $@.new && mkdir -p $@.new/sbin && cp -R $< $@.new/share
+	$(if $(filter $*,$(ARCHS)),GOOS=linux GOARCH=$*) $(BUILD) -o $@.new/bin/ ./cmd/...
+	@for helper in $(HELPERS); do ln -s ../bin/inodefs $@.new/sbin/$$helper; done
+	@chmod -R u+w,go=rX $@.new && mv $@.new $@
+
+# The programs write their own manuals: see cmd/internal/manual. The modules
+# linked into them ask that their licences go with every copy.
+$(STAGE)/share: $(SOURCES)
+	@rm -rf bin/stage && mkdir -p $@.new/doc/inodefs/docs
+	$(BUILD) -tags manual -o $(STAGE)/writers/ ./cmd/...
+	@for helper in $(HELPERS); do ln -s inodefs $(STAGE)/writers/$$helper; done
+	@for writer in $(STAGE)/writers/*; do $$writer $@.new || exit 1; done
+	@gzip -n9 $@.new/man/*/*
+	@cp $(wildcard *.md) LICENSE $@.new/doc/inodefs && cp $(wildcard docs/*.md docs/*.svg) $@.new/doc/inodefs/docs
+	@{ echo "Go $$($(GO) env GOROOT)"; $(GO) list -deps -f '{{with .Module}}{{if not .Main}}{{.Path}} {{.Dir}}{{end}}{{end}}' ./cmd/... | sort -u; } | \
+		while read -r module dir; do echo "== $$module"; cat "$$dir"/LICEN[CS]E* 2>/dev/null; echo; done >$@.new/doc/inodefs/LICENSE.modules
+	@mv $@.new $@
 
 # The long runs, which CI leaves out.
 

@@ -10,5 +10,5 @@ import (
 )
 
 func main() {
-	os.Exit(cli.Run(newRoot(), os.Args[1:]))
+	os.Exit(cli.Run(newProgram(os.Args[0]), os.Args[1:]))
 }

@@ -31,6 +31,9 @@ const (
 	misuseKey  = "misuse status"
 )
 
+// execute is replaced in the build that writes the manual.
+var execute = (*cobra.Command).ExecuteC
+
 // Run executes a command line, reports its error, and returns the exit status.
 // Whatever goes wrong before a command's RunE begins is misuse.
 func Run(root *cobra.Command, args []string) int {
@@ -39,7 +42,7 @@ func Run(root *cobra.Command, args []string) int {
 	began := false
 	noteBeginning(root, &began)
 
-	cmd, err := root.ExecuteC()
+	cmd, err := execute(root)
 	if err == nil {
 		return 0
 	}

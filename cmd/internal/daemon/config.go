@@ -81,6 +81,7 @@ func (c *Config) setOption(option string, flags *pflag.FlagSet) error {
 		if err := flags.Set(name, value); err != nil {
 			return cli.Usagef("-o %s: %w", option, err)
 		}
+	case flags.Changed("sloppy"): // which mount(8) passes to its helper
 	default:
 		return cli.Usagef("unknown mount option %q", option)
 	}
