@@ -3,6 +3,7 @@ package image
 import (
 	"errors"
 	"fmt"
+	"io/fs"
 	"os"
 	"syscall"
 
@@ -46,6 +47,9 @@ type Target struct {
 func (f *Flags) OpenTarget(name string, size int64, force bool) (*Target, error) {
 	partitioned := *f != Flags{Offset: f.Offset}
 	whole, err := f.openWhole(name, disk.FileOptions{Create: !partitioned})
+	if partitioned && errors.Is(err, fs.ErrNotExist) {
+		return nil, fmt.Errorf("%s: %w; --partition needs a disk that has partitions", name, syscall.ENOENT)
+	}
 	if err != nil {
 		return nil, err
 	}
