@@ -34,10 +34,13 @@ func (e *Engine) SetAttr(ino Ino, change Change) (Attr, error) {
 	if err != nil || change.Size > file.size {
 		return a, err
 	}
-	if _, err := e.beginChange(ino); err != nil {
-		return Attr{}, err
+	// The change is made, so no error may now say otherwise. What cannot be freed
+	// stays on the orphan list, and the cause is reported.
+	_, _ = e.beginChange(ino)
+	if trimmed, err := e.GetAttr(ino); err == nil {
+		a = trimmed
 	}
-	return e.GetAttr(ino)
+	return a, nil
 }
 
 func (e *Engine) applyChange(ino Ino, c *Change, budget int) (Attr, error) {

@@ -196,11 +196,41 @@ func TestEachFailedReadRefusesOneOperationAndHarmsNothing(t *testing.T) {
 	})
 }
 
+// A truncate frees blocks in steps after the one that sets the size, so a read can
+// fail when it has already taken effect.
+func TestFailedReadInALongTruncateGivesAnErrorOnlyIfNothingChanged(t *testing.T) {
+	t.Parallel()
+	image := tiny(8 * mib).New(t)
+	ino := image.WriteFile("file", nil)
+	for i := range int64(1000) {
+		image.Must(image.Allocate(ino, 2*i*block, block, 0))
+	}
+	image.Shut()
+	sweep(t, disktest.Fault{Ops: disktest.Read}, func(tb volumetest.TB, fault disktest.Fault) bool {
+		r := newFaultyRun(tb, image.Device, fault)
+		_ = r.pair.Try(workload.Truncate("file", 1)) // The model follows only if it succeeds.
+		if !r.failing.Failed() {
+			r.Abandon()
+			return false
+		}
+		r.Reports()
+		r.pair.Compare()
+		r.pair.Do(workload.Truncate("file", 0))
+		if taken := r.Stat("file").Allocated; taken != 0 {
+			t.Errorf("the emptied file takes %d bytes", taken)
+		}
+		return true
+	})
+}
+
 func TestEachFailedDiscardOnlyTurnsDiscardOff(t *testing.T) {
 	t.Parallel()
 	image, _ := sweptImage(t)
 	sweep(t, disktest.Fault{Ops: disktest.Discard}, func(tb volumetest.TB, fault disktest.Fault) bool {
 		r := newFaultyRun(tb, image, fault)
+		for i := range uint64(3) {
+			r.pair.Do(workload.Write("files/empty", 0, mib/2, i, 0), workload.Sync())
+		}
 		r.pair.Do(sweptWorkload()...)
 		r.pair.Reopen()
 		r.pair.Compare()
