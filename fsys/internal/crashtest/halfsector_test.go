@@ -53,7 +53,7 @@ func TestSectorTornInHalfLosesNothingThatWasSynced(t *testing.T) {
 	f := config.New(t)
 	for n := range files {
 		f.WriteFile(fmt.Sprint(n), contents(n))
-		f.Must(f.Volume.Sync())
+		f.Must(f.Sync())
 		if synced++; n%2 == 1 {
 			f.Reopen() // which writes the journal's blocks home
 		}

@@ -41,7 +41,7 @@ func sequences(n int) (all [][]workload.Op) {
 }
 
 // smallImage returns a closed image with the names that the alphabet uses, and
-// so few free blocks that one operation must reuse what another has freed.
+// so few free blocks that some sequences run out.
 func smallImage(t *testing.T) *disktest.Device {
 	f := tiny(mib).New(t)
 	f.Mkdir("d")

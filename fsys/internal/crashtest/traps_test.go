@@ -94,39 +94,67 @@ func TestCrashFreesWhatWasUnlinkedWhileOpen(t *testing.T) {
 		workload.Link("#2", "named"), workload.Sync())
 }
 
-// scattered returns an image with the smallest journal, and a file whose tree
-// alone is larger than that.
+// scattered returns an image with a file of many extents, and the least cache,
+// whose transactions hold only a few blocks.
 func scattered(t *testing.T) *volumetest.Fixture {
-	f := tiny(128 * mib).New(t)
+	f := tiny(32 * mib).New(t)
 	ino := f.WriteFile("file", volumetest.Bytes(1, 2*block))
-	const extents = 12_000
+	const extents = 1200
 	for i := range int64(extents) {
 		f.Must(f.Allocate(ino, (2*i+3)*block, block, 0))
 	}
 	f.Write(ino, volumetest.Bytes(2, block), 2*extents*block)
-	if tree := f.Stat("file").Allocated/block - extents; tree < layout.MinJournalBlocks {
-		t.Fatalf("the file's tree has only %d blocks", tree)
-	}
-	f.Reopen()
+	f.Config.Open.CacheSize = 1
 	return f
+}
+
+// vast returns an image with the smallest journal, and a file that covers more
+// blocks of the bitmap than that.
+func vast(t *testing.T) *volumetest.Fixture {
+	const size = layout.MinJournalBlocks * layout.BitsPerBlock * block
+	f := tiny(size + size/4).New(t)
+	f.Must(f.Allocate(f.WriteFile("file", volumetest.Bytes(1, 2*block)), 0, size, 0))
+	return f
+}
+
+// commits counts the flushes that follow a write to the log.
+func commits(f *volumetest.Fixture, calls []disktest.Call) (n int) {
+	log := f.Volume.(*fsys.Engine).Superblock().Log()
+	for i, c := range calls[1:] {
+		// A mark is one block, and a record at least two.
+		if last := calls[i]; c.Op == disktest.Flush && last.Length > block && log.Contains(layout.Addr(last.Off/block)) {
+			n++
+		}
+	}
+	return n
 }
 
 func TestOperationsLargerThanTheJournalLeaveAPast(t *testing.T) {
 	t.Parallel()
-	image := scattered(t)
-	image.Shut()
-	for name, ops := range map[string][]workload.Op{
-		"delete":   {workload.Unlink("file")},
-		"truncate": {workload.Truncate("file", block+1), workload.Truncate("file", 100*mib)},
-		"punch":    {workload.Allocate("file", 100, 100*mib, fsys.AllocatePunch)},
-		"zero":     {workload.Allocate("file", 100, 100*mib, fsys.AllocateZero)},
-		"allocate": {workload.Allocate("file", 0, 110*mib, 0)},
-		"write":    {workload.Write("file", 100, 3*mib, 3, 0)},
+	scattered, vast := scattered(t), vast(t)
+	scattered.Shut()
+	vast.Shut()
+	shrinkAndGrow := []workload.Op{workload.Truncate("file", block+1), workload.Truncate("file", 100*mib)}
+	for _, c := range []struct {
+		name  string
+		image *volumetest.Fixture
+		ops   []workload.Op
+	}{
+		{"delete vast", vast, []workload.Op{workload.Unlink("file")}},
+		{"truncate vast", vast, shrinkAndGrow},
+		{"punch vast", vast, []workload.Op{workload.Allocate("file", 100, 1<<40, fsys.AllocatePunch)}},
+		{"delete scattered", scattered, []workload.Op{workload.Unlink("file")}},
+		{"truncate scattered", scattered, shrinkAndGrow},
+		{"zero scattered", scattered, []workload.Op{workload.Allocate("file", 100, 10*mib, fsys.AllocateZero)}},
+		{"allocate scattered", scattered, []workload.Op{workload.Allocate("file", 0, 10*mib, 0)}},
+		{"write scattered", scattered, []workload.Op{workload.Write("file", 100, 3*mib, 3, 0)}},
 	} {
-		t.Run(name, func(t *testing.T) {
-			x := newExplorer(t, *seed, 4)
-			h := x.run(tiny(0).On(t, image.Device.Clone()), ops...)
-			t.Logf("%d calls, %d crash states", h.Len(), x.checked)
+		t.Run(c.name, func(t *testing.T) {
+			x, f := newExplorer(t, *seed, 3), c.image.Config.On(t, c.image.Device.Clone())
+			n := commits(f, x.run(f, c.ops...).Calls())
+			if t.Logf("%d commits, %d crash states", n, x.checked); n < 2 {
+				t.Error("it fitted one transaction")
+			}
 		})
 	}
 }
