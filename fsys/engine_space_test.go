@@ -180,6 +180,19 @@ func TestSpaceJustFreedIsFoundWithoutASync(t *testing.T) {
 	}
 }
 
+func TestSparseFileDoesNotScatterItsBlocksOverTheFreeSpace(t *testing.T) {
+	f := volumetest.New(t, 64*mib)
+	const blocks = 100
+	ino := f.WriteFile("sparse", nil)
+	for i := range int64(blocks) {
+		f.Write(ino, volumetest.Bytes(uint64(i), block), 10*i*block)
+	}
+	first, last := offsetOf(f, volumetest.Bytes(0, block)), offsetOf(f, volumetest.Bytes(blocks-1, block))
+	if spread := (last - first) / block; spread > 2*blocks {
+		t.Errorf("%d blocks are spread over %d", blocks, spread)
+	}
+}
+
 func TestBlockNumbersAreNotCutTo32Bits(t *testing.T) {
 	config := volumetest.Defaults(64 << 40)
 	config.Format.Inodes = layout.InodesPerBlock << 32 // the table alone reaches past 2^32

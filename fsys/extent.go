@@ -143,8 +143,8 @@ func continues(a, b layout.Extent) bool {
 // fill maps new blocks over a hole, and tells visit of each extent.
 func (in *inode) fill(first, limit uint64, state layout.ExtentState, visit func(layout.Extent) error) error {
 	var expect uint64
-	if first >= blocksFor(int64(in.Size)) {
-		expect = first // a file that is growing will likely double
+	if first == blocksFor(int64(in.Size)) {
+		expect = first // a file that is appended to will likely double; one with holes says nothing
 	}
 	for pieces := 0; first < limit; pieces++ {
 		if pieces == maxExtents {
