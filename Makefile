@@ -153,6 +153,11 @@ soak: soak-crashes ## check STATES crash states from SEED, and kill a real daemo
 soak-crashes:
 	$(GO) test -count=1 -v -timeout 0 ./fsys/internal/crashtest -run 'RandomWorkloads|ConcurrentWriters' -states $(STATES) -seed $(SEED)
 
+.PHONY: soak-model
+soak: soak-model
+soak-model: ## hold the engine to its model for 8,000 random workloads
+	$(GO) test -count=1 -timeout 0 ./fsys -run AgreesWithTheModel -rapid.checks 2000 -rapid.nofailfile
+
 .PHONY: test-ceph
 test-ceph: ## test on an RBD image of a one-node Ceph; needs ceph-mon, ceph-osd and qemu-block-extra
 	$(GO) test -tags ceph -count=1 -v -run Ceph ./integration

@@ -136,7 +136,8 @@ func Swap(a, b string) Op {
 
 // SetXattr sets an extended attribute.
 func SetXattr(name, attr string, value []byte, flags fsys.XattrFlags) Op {
-	return newOp(int64(len(value)), onInode(name, func(s *session, ino fsys.Ino) (string, error) {
+	// A value lies in a tree, whose blocks may be only half full.
+	return newOp(2*int64(len(value)), onInode(name, func(s *session, ino fsys.Ino) (string, error) {
 		return "", s.SetXattr(ino, attr, value, flags)
 	}), "setxattr %s %s of %d flags %b", name, attr, len(value), flags)
 }
