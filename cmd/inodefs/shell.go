@@ -65,7 +65,7 @@ func (s *shellCommand) run(name string) (err error) {
 	defer func() { err = errors.Join(err, vol.Close()) }() // after a failure too, lost work must be told
 	session := shell.New(shell.Config{
 		FS:     fsys.NewFS(vol.Volume),
-		Host:   shell.LocalHost{Image: hostFile(name)},
+		Host:   shell.LocalHost{Image: hostFile(name), Warn: s.warn},
 		Layout: func(w io.Writer) error { return image.WriteLayout(w, vol) },
 		Format: func() (*fsys.FS, error) {
 			err := vol.Reformat()
@@ -74,6 +74,13 @@ func (s *shellCommand) run(name string) (err error) {
 	})
 	defer cli.Close(session, &err)
 	return runShell(s.Context(), session, s.lines)
+}
+
+func (s *shellCommand) warn(err error) {
+	cli.Report(s.Command, err)
+	if cli.IsTerminal(s.ErrOrStderr()) {
+		s.PrintErr("\r") // the terminal may be raw
+	}
 }
 
 // runShell runs the lines of -c, or else what comes on standard input.

@@ -47,6 +47,9 @@ func (c *call) create(path string, perm fs.FileMode, contents io.Reader) (err er
 func (c *call) store(path string, perm fs.FileMode, contents io.Reader) (err error) {
 	file, _, err := c.openRegular(path, os.O_WRONLY)
 	if errors.Is(err, fs.ErrNotExist) {
+		if _, err := c.fs.Readlink(path); err == nil {
+			return refuse(path, errors.New("a symbolic link to nothing; touch it first"))
+		}
 		return c.create(path, perm, contents)
 	}
 	if err != nil {

@@ -24,16 +24,19 @@ type Host interface {
 // LocalHost is the Host of this process's own files.
 type LocalHost struct {
 	Image fs.FileInfo // if not nil, a file that is neither read nor replaced
+	Warn  func(error) // if not nil, is told of what a copy leaves out
 }
+
+func (h LocalHost) options() transfer.Options { return transfer.Options{Image: h.Image, Warn: h.Warn} }
 
 // Pack implements [Host].
 func (h LocalHost) Pack(ctx context.Context, hostPath string, w io.Writer) error {
-	return transfer.Copy(ctx, transfer.ToTar(w), transfer.FromHost(hostPath), transfer.Options{Image: h.Image})
+	return transfer.Copy(ctx, transfer.ToTar(w), transfer.FromHost(hostPath), h.options())
 }
 
 // Unpack implements [Host].
 func (h LocalHost) Unpack(ctx context.Context, hostPath, source string, r io.Reader) error {
-	return transfer.Copy(ctx, transfer.ToHost(hostPath), transfer.FromStream(r, source), transfer.Options{Image: h.Image})
+	return transfer.Copy(ctx, transfer.ToHost(hostPath), transfer.FromStream(r, source), h.options())
 }
 
 // A Transfer is what a command will ask of its Host.

@@ -3,11 +3,10 @@ package shell
 import (
 	"errors"
 	"io/fs"
+	"os"
 	"path"
 	"strings"
 	"syscall"
-
-	"github.com/inodefs/inodefs/fsys"
 )
 
 // inside joins a directory and a name. It must not clean the path, since ".."
@@ -59,7 +58,11 @@ func (c *call) touch() error {
 		if err := c.fs.Touch(path); !errors.Is(err, fs.ErrNotExist) {
 			return err
 		}
-		return c.fs.Mknod(path, fsys.TypeRegular|0o666, fsys.DeviceNumber{})
+		file, err := c.fs.OpenFile(path, os.O_WRONLY|os.O_CREATE, 0o666)
+		if err != nil {
+			return err
+		}
+		return file.Close()
 	})
 }
 
