@@ -161,3 +161,13 @@ soak-model: ## hold the engine to its model for 8,000 random workloads
 .PHONY: test-ceph
 test-ceph: ## test on an RBD image of a one-node Ceph; needs ceph-mon, ceph-osd and qemu-block-extra
 	$(GO) test -tags ceph -count=1 -v -run Ceph ./integration
+
+.PHONY: soak-resize fuzz-minix
+
+soak: soak-resize
+soak-resize: ## cut the power at many more points of a resize, and resize at random
+	$(GO) test -count=1 -v -timeout 1h ./fsys/resize -states 100 -seeds 60
+
+fuzz-minix: ## fuzz the MINIX reader and the partition tables, each for FUZZTIME
+	$(GO) test -run '^$$' -fuzz FuzzReader -fuzztime $(FUZZTIME) -fuzzminimizetime 20x ./fsys/minix
+	$(GO) test -run '^$$' -fuzz FuzzPartitions -fuzztime $(FUZZTIME) -fuzzminimizetime 20x ./disk

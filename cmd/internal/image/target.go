@@ -89,6 +89,11 @@ func (t *Target) vet(force bool) error {
 		return nil
 	}
 	if content != "" {
+		if divided, ok := errors.AsType[*PartitionedError](part.ListPartitions(errors.New(content))); ok {
+			return divided
+		} else if part.IsMinix() {
+			content = "it holds a MINIX volume"
+		}
 		return fmt.Errorf("%s; mkfs --force erases it", content)
 	}
 	return err
