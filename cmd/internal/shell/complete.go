@@ -17,9 +17,9 @@ func (s *Session) Complete(line string) []string {
 	before, word, _ := lastWord(line)
 	choices := commandNames()
 	if len(before) > 0 {
-		switch param := paramAfter(before); {
-		case param == "COMMAND":
-		case param == "PATH" || param == "SOURCE" || param == "DEST" || param == "TARGET" || param == "NAME":
+		switch paramAfter(before) {
+		case "COMMAND":
+		case "PATH", "SOURCE", "DEST", "TARGET", "NAME":
 			choices = s.pathsLike(word)
 		default:
 			return nil

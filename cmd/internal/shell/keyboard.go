@@ -36,7 +36,8 @@ func (k *keyboard) start(ctx context.Context) {
 func (k *keyboard) readAhead() {
 	defer close(k.ahead)
 	keys := bufio.NewReader(k.from)
-	for key, last := byte(0), byte(0); ; last = key {
+	for key := byte(0); ; {
+		last := key
 		if key, k.err = keys.ReadByte(); k.err != nil {
 			return
 		}
