@@ -121,6 +121,12 @@ func TestChangesByAUserDropSetID(t *testing.T) {
 	})
 }
 
+func TestStrangerCannotDropSetID(t *testing.T) {
+	img := sharedMount(t, "")
+	got := script(t, img.dir, "touch f; chmod 6755 f; "+asNobody+"chown : f 2>/dev/null || echo refused; stat -c %a f")
+	wantEqual(t, "a chown that names no owner", got, "refused\n6755\n")
+}
+
 func TestDirectoryBitsGovernItsEntries(t *testing.T) {
 	img := sharedMount(t, "")
 	got := script(t, img.dir, `mkdir -m 3777 dir; chgrp 12 dir; touch dir/roots

@@ -69,6 +69,11 @@ func (n *node) Statx(_ context.Context, _ fs.FileHandle, _, _ uint32, out *fuse.
 }
 
 func (n *node) Setattr(_ context.Context, _ fs.FileHandle, in *fuse.SetAttrIn, out *fuse.AttrOut) syscall.Errno {
+	if isBare(in) {
+		if err := n.mayDropSetID(in.Caller); err != nil {
+			return errno(err)
+		}
+	}
 	attr, err := n.vol.SetAttr(n.ino(), changeOf(in))
 	if err != nil {
 		return errno(err)
@@ -78,13 +83,28 @@ func (n *node) Setattr(_ context.Context, _ fs.FileHandle, in *fuse.SetAttrIn, o
 	return 0
 }
 
+// isBare reports whether a request sets nothing. That is how the kernel asks for
+// the set-id bits to be cleared, before a write or fallocate and for chown(-1, -1).
+func isBare(in *fuse.SetAttrIn) bool {
+	return in.Valid&(fuse.FATTR_MODE|fuse.FATTR_UID|fuse.FATTR_GID|fuse.FATTR_SIZE|fuse.FATTR_ATIME|fuse.FATTR_MTIME) == 0
+}
+
+// mayDropSetID makes the one check that the kernel leaves out: it passes on
+// anyone's chown(-1, -1). A stranger who could not be writing the file is refused.
+func (n *node) mayDropSetID(caller fuse.Caller) error {
+	attr, err := n.vol.GetAttr(n.ino())
+	if err != nil || caller.Uid == 0 || caller.Uid == attr.UID {
+		return err
+	}
+	const othersWrite = 0o022 // with an ACL, the group's bits are its mask
+	if !attr.Mode.IsDir() && attr.Mode&(fsys.SetUID|fsys.SetGID) != 0 && attr.Mode&othersWrite == 0 {
+		return syscall.EPERM
+	}
+	return nil
+}
+
 func changeOf(in *fuse.SetAttrIn) fsys.Change {
 	has := func(bits uint32) bool { return in.Valid&bits != 0 }
-
-	// Where the kernel wants the set-id bits cleared and nothing else, as before
-	// fallocate or for chown(-1, -1), it sends a request that sets nothing.
-	bare := !has(fuse.FATTR_MODE | fuse.FATTR_UID | fuse.FATTR_GID | fuse.FATTR_SIZE | fuse.FATTR_ATIME | fuse.FATTR_MTIME)
-
 	change := fsys.Change{
 		Fields: when(has(fuse.FATTR_MODE), fsys.ChangeMode) |
 			when(has(fuse.FATTR_UID), fsys.ChangeUID) |
@@ -93,7 +113,7 @@ func changeOf(in *fuse.SetAttrIn) fsys.Change {
 			when(has(fuse.FATTR_ATIME), fsys.ChangeAtime) |
 			when(has(fuse.FATTR_MTIME), fsys.ChangeMtime) |
 			when(has(fuse.FATTR_CTIME), fsys.ChangeCtime) |
-			when(has(fuse.FATTR_KILL_SUIDGID) || bare, fsys.ChangeDropSetID),
+			when(has(fuse.FATTR_KILL_SUIDGID) || isBare(in), fsys.ChangeDropSetID),
 		Mode: fsys.Mode(in.Mode) & fsys.PermMask,
 		UID:  in.Uid,
 		GID:  in.Gid,
