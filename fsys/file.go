@@ -90,7 +90,7 @@ func (f *File) Read(p []byte) (int, error) {
 	defer f.cursor.Unlock()
 	n, err := f.ReadAt(p, f.offset)
 	f.offset += int64(n)
-	if n > 0 && err == io.EOF {
+	if n > 0 && err == io.EOF { //nolint:errorlint // a wrapped one is a remote device's failure
 		err = nil
 	}
 	return n, err

@@ -2,6 +2,7 @@ package fsys_test
 
 import (
 	"bytes"
+	"errors"
 	"fmt"
 	"io"
 	"io/fs"
@@ -93,7 +94,7 @@ func TestReaddirSeesEachEntryOnceInBatches(t *testing.T) {
 	dir, sizes := f.open(f.FS, "/", os.O_RDONLY), int64(0)
 	for {
 		infos, err := dir.Readdir(7)
-		if err == io.EOF {
+		if errors.Is(err, io.EOF) {
 			break
 		}
 		f.must(err)

@@ -2,9 +2,7 @@ package sftp
 
 import (
 	"cmp"
-	"errors"
 	"fmt"
-	"io"
 	"io/fs"
 	"os"
 	"strconv"
@@ -117,7 +115,7 @@ func read(h *handle, in *request, out *reply) error {
 	out.begin(typeData)
 	n, err := out.stringFrom(int(min(length, maxData)), func(p []byte) (int, error) { return h.ReadAt(p, off) })
 	// Clients take a short reply for the end of the file, so damage must not give one.
-	if n > 0 && errors.Is(err, io.EOF) {
+	if n > 0 && atEnd(err) {
 		return nil
 	}
 	return err
@@ -140,7 +138,7 @@ func readdir(h *handle, _ *request, out *reply) error {
 	const batch = 200 // of the longest names, this many fit in a packet
 	infos, err := h.Readdir(batch)
 	infos, h.dots = append(h.dots, infos...), nil
-	if err != nil && (len(infos) == 0 || !errors.Is(err, io.EOF)) {
+	if err != nil && (len(infos) == 0 || !atEnd(err)) {
 		return err
 	}
 	out.begin(typeName)

@@ -160,12 +160,18 @@ func (s *session) statvfs(_ *request, out *reply) error {
 	return nil
 }
 
+// atEnd reports whether a file or a listing has no more. Taking a failure for
+// that would cut a download short without a word.
+func atEnd(err error) bool {
+	return err == io.EOF //nolint:errorlint // a wrapped one is a remote device's failure
+}
+
 // statusOf returns the protocol's code for an outcome.
 func statusOf(err error) uint32 {
 	switch {
 	case err == nil:
 		return statusOK
-	case errors.Is(err, io.EOF):
+	case atEnd(err):
 		return statusEOF
 	case errors.Is(err, syscall.ENOENT), errors.Is(err, syscall.ENOTDIR), errors.Is(err, syscall.ELOOP):
 		return statusNoSuchFile

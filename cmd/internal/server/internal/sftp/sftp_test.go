@@ -2,7 +2,10 @@ package sftp
 
 import (
 	"bytes"
+	"errors"
 	"io"
+	"io/fs"
+	"syscall"
 	"testing"
 
 	"github.com/inodefs/inodefs/disk"
@@ -85,6 +88,13 @@ func TestBrokenStreamEndsTheSession(t *testing.T) {
 		if _, _, err := converse(t, stream); err == nil {
 			t.Errorf("%x was accepted", stream)
 		}
+	}
+}
+
+func TestLostDeviceIsNotTheEndOfAFile(t *testing.T) {
+	lost := &fs.PathError{Op: "read", Path: "file", Err: errors.Join(syscall.EIO, io.EOF)}
+	if statusOf(lost) != statusFailure || statusOf(io.EOF) != statusEOF {
+		t.Errorf("got statuses %d and %d", statusOf(lost), statusOf(io.EOF))
 	}
 }
 
