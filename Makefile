@@ -68,7 +68,7 @@ $(NFPM):
 
 PREFIX  ?= /usr/local
 prefix  := $(patsubst ~/%,$(HOME)/%,$(PREFIX))
-HELPERS := mkfs.inodefs fsck.inodefs mount.inodefs
+HELPERS := mkfs.inodefs fsck.inodefs mount.inodefs mount.fuse.inodefs
 SOURCES := $(shell find cmd disk fsys mkfs docs *.md -name testdata -prune -o -print 2>/dev/null) go.mod Makefile LICENSE
 ARCHS   := amd64 arm64
 
@@ -77,20 +77,24 @@ ARCHS   := amd64 arm64
 RELEASE := $(subst -,+,$(if $(filter v%,$(VERSION)),$(VERSION:v%=%),0-$(or $(VERSION),unknown)))
 
 # mount(8) looks for its helpers in /sbin, and not in /usr/local/sbin.
-MOUNT_LINK := $(if $(filter /usr/local /usr/local/,$(prefix)),$(DESTDIR)/sbin/mount.inodefs)
+SBIN_LINKS := $(if $(filter /usr/local /usr/local/,$(prefix)),$(filter mount.%,$(HELPERS)))
 
 install: $(STAGE)/native ## install under PREFIX (/usr/local), within DESTDIR if set
 	@(cd $< && find * ! -type d) | while read -r file; do \
 		to="$(DESTDIR)$(prefix)/$$file" && umask 022 && \
 		mkdir -p "$${to%/*}" && rm -f "$$to" && cp -P "$</$$file" "$$to" || exit 1; \
 	done
-	$(if $(MOUNT_LINK),@umask 022 && mkdir -p "$(DESTDIR)/sbin" && { test -e "$(MOUNT_LINK)" || ln -sf /usr/local/bin/inodefs "$(MOUNT_LINK)"; })
+	@umask 022 && for name in $(SBIN_LINKS); do \
+		to="$(DESTDIR)/sbin/$$name" && mkdir -p "$${to%/*}" && { test -e "$$to" || ln -sf /usr/local/bin/inodefs "$$to"; } || exit 1; \
+	done
 	@echo "installed under $(DESTDIR)$(prefix)"
 
 uninstall: $(STAGE)/native ## remove what install put there
 	@(cd $< && find * ! -type d) | while read -r file; do rm -f "$(DESTDIR)$(prefix)/$$file" || exit 1; done
 	@rmdir "$(DESTDIR)$(prefix)/share/doc/inodefs/docs" "$(DESTDIR)$(prefix)/share/doc/inodefs" 2>/dev/null || true
-	$(if $(MOUNT_LINK),@test "$$(readlink "$(MOUNT_LINK)")" != /usr/local/bin/inodefs || rm "$(MOUNT_LINK)")
+	@for name in $(SBIN_LINKS); do \
+		test "$$(readlink "$(DESTDIR)/sbin/$$name")" != /usr/local/bin/inodefs || rm "$(DESTDIR)/sbin/$$name" || exit 1; \
+	done
 	@echo "removed from $(DESTDIR)$(prefix)"
 
 dist: $(ARCHS:%=$(STAGE)/%) $(NFPM) ## make a tarball and a .deb for amd64 and arm64, in dist/

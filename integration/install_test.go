@@ -66,9 +66,10 @@ func TestInstalled(t *testing.T) {
 			umount mnt
 			status fsck -t inodefs "$PWD/a.img"
 			status env FSTAB_FILE=fstab fsck -A -a
-			mount -s -t inodefs -o ro,unheard-of a.img mnt
+			mount -s -t fuse.inodefs -o ro,unheard-of a.img mnt
 			cat mnt/file
-			status touch mnt/file`, "8388608\nfuse.inodefs\n0\n0\nhello\n1\n")
+			mount -o remount,rw "$PWD/mnt" 2>&1 | grep -c 'mount it again'
+			status touch mnt/file`, "8388608\nfuse.inodefs\n0\n0\nhello\n1\n1\n")
 	})
 	t.Run("HelpersGiveTheirCallersStatuses", func(t *testing.T) {
 		installed(t, "", `

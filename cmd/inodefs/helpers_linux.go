@@ -6,7 +6,10 @@ import (
 	"github.com/inodefs/inodefs/cmd/internal/cli"
 )
 
-func init() { helpers["mount.inodefs"] = newMountHelper }
+func init() {
+	helpers["mount.inodefs"] = newMountHelper
+	helpers["mount.fuse.inodefs"] = newMountHelper // for the type that the mount table shows
+}
 
 func newMountHelper() *cobra.Command {
 	cmd := newMount()

@@ -81,6 +81,8 @@ func (c *Config) setOption(option string, flags *pflag.FlagSet) error {
 		if err := flags.Set(name, value); err != nil {
 			return cli.Usagef("-o %s: %w", option, err)
 		}
+	case name == "remount":
+		return cli.Usagef("a mount's options cannot be changed; unmount it and mount it again")
 	case flags.Changed("sloppy"): // which mount(8) passes to its helper
 	default:
 		return cli.Usagef("unknown mount option %q", option)
