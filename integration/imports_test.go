@@ -16,11 +16,18 @@ const module = "github.com/inodefs/inodefs/"
 // entry that holds it, and imports only from that layer and those below.
 var layers = []string{
 	"integration",
-	"fsys/internal/volumetest", // up here, so that only tests import it
+
+	// These serve tests. They stand above the product so that it cannot import them.
+	"fsys/internal/workload",
+	"fsys/internal/model",
+	"fsys/internal/volumetest",
+	"disk/disktest",
+
 	"cmd",
 	"cmd/internal",
 	"mkfs",
 	"fsys/fusefs",
+	"fsys/resize",
 	"fsys/check",
 	"fsys/transfer",
 	"fsys/minix",
