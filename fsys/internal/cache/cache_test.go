@@ -19,14 +19,14 @@ func ref(i int) layout.Ref {
 	return layout.Ref{Addr: layout.Addr(1000 + i), Kind: layout.KindChecksums}
 }
 
-// filledCache returns the smallest cache, over 200 blocks that each begin with their index.
-func filledCache(t *testing.T) *Cache {
+// filledCache returns the smallest cache, over count blocks that each begin with their index.
+func filledCache(t *testing.T, count int) *Cache {
 	geometry, err := layout.Plan(4096, 0, layout.MinJournalBlocks)
 	if err != nil {
 		t.Fatal(err)
 	}
 	dev := disk.NewMemory(4096 * layout.BlockSize)
-	for i := range 200 {
+	for i := range count {
 		block := layout.NewBlock(ref(i))
 		layout.Body(block)[0] = byte(i)
 		layout.Seal(block, 0, 0)
@@ -77,7 +77,7 @@ func wantSum(t *testing.T, c *Cache, first, count, want int) {
 }
 
 func TestOperationThatMissesTakesEffectOnce(t *testing.T) {
-	c := filledCache(t)
+	c := filledCache(t, 200)
 	if err := increment(c, 0, 40, nil); err != nil {
 		t.Fatal(err)
 	}
@@ -85,7 +85,7 @@ func TestOperationThatMissesTakesEffectOnce(t *testing.T) {
 }
 
 func TestFailedOperationLeavesNoTrace(t *testing.T) {
-	c := filledCache(t)
+	c := filledCache(t, 200)
 	if err := increment(c, 1, 1, nil); err != nil {
 		t.Fatal(err)
 	}
@@ -104,7 +104,7 @@ func TestFailedOperationLeavesNoTrace(t *testing.T) {
 }
 
 func TestCacheReturnsToItsLimitAfterALargeOperation(t *testing.T) {
-	c := filledCache(t)
+	c := filledCache(t, 200)
 	wantSum(t, c, 0, 199, 198*199/2)
 	if wantSum(t, c, 199, 1, 199); len(c.blocks) > minBlocks {
 		t.Errorf("it holds %d blocks", len(c.blocks))
@@ -112,8 +112,44 @@ func TestCacheReturnsToItsLimitAfterALargeOperation(t *testing.T) {
 }
 
 func TestBlockThatWasNeverWrittenIsDamage(t *testing.T) {
-	c := filledCache(t)
+	c := filledCache(t, 200)
 	if _, err := sum(c, 200, 1); !errors.Is(err, syscall.EIO) || len(c.blocks)+len(c.loads) > 0 {
 		t.Errorf("got %v, and kept %d blocks", err, len(c.blocks))
+	}
+}
+
+// readMany reads enough blocks for several sweeps, and returns how
+// many the cache held at its end. One that resumes keeps its place from run to run.
+func readMany(t *testing.T, resumes bool) (held int) {
+	const count = 3 * sweepPins
+	c := filledCache(t, count)
+	var tx Tx
+	next, runs := 0, 0
+	err := c.View(&tx, operation(func() error {
+		if runs++; runs > count+1 {
+			return errors.New("it reads blocks over again")
+		}
+		if !resumes {
+			next = 0
+		}
+		for ; next < count; next++ {
+			if _, err := tx.Read(ref(next)); err != nil {
+				return err
+			}
+		}
+		held = len(c.blocks)
+		return nil
+	}))
+	if err != nil {
+		t.Fatal(err)
+	}
+	return held
+}
+
+func TestOperationEndsHoweverManyBlocksItNeeds(t *testing.T) { readMany(t, false) }
+
+func TestOperationLetsGoOfBlocksThatItHasPassed(t *testing.T) {
+	if held := readMany(t, true); held > sweepPins+minBlocks {
+		t.Errorf("the cache holds %d blocks", held)
 	}
 }

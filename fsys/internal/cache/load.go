@@ -2,6 +2,7 @@ package cache
 
 import (
 	"errors"
+	"slices"
 
 	"github.com/inodefs/inodefs/disk/layout"
 )
@@ -40,9 +41,10 @@ func (tx *Tx) miss(ref layout.Ref) error {
 	return errMiss
 }
 
-// maxPins is more than any operation needs at once. Only the search for a free
-// block reads more, and it keeps its progress from one run to the next.
-const maxPins = 4 * maxOperation
+// An operation that keeps its progress from run to run may pass any number of
+// blocks, and one that does not may need any number at once. So each time it has
+// pinned sweepPins more, it lets go of those that its next run does not use.
+const sweepPins = 256
 
 // await gets the block that the operation missed. The caller holds no lock.
 func (tx *Tx) await() error {
@@ -51,21 +53,32 @@ func (tx *Tx) await() error {
 		tx.cache.load(l)
 	}
 	<-l.done
-	if len(tx.pinned) == maxPins {
-		tx.unpin()
+	if tx.needed != nil {
+		tx.sweep()
 	}
 	if l.block != nil {
 		tx.pinned = append(tx.pinned, l.block)
 	}
+	if len(tx.pinned) >= tx.swept+sweepPins {
+		tx.needed = map[*block]bool{}
+	}
 	return l.err
 }
 
+// sweep unpins the blocks that are not needed.
+func (tx *Tx) sweep() {
+	tx.pinned = slices.DeleteFunc(tx.pinned, func(b *block) bool {
+		if !tx.needed[b] {
+			b.pins.Add(-1)
+		}
+		return !tx.needed[b]
+	})
+	tx.needed, tx.swept = nil, len(tx.pinned)
+}
+
 func (tx *Tx) unpin() {
-	for _, b := range tx.pinned {
-		b.pins.Add(-1)
-	}
-	clear(tx.pinned)
-	tx.pinned = tx.pinned[:0]
+	tx.needed = nil
+	tx.sweep()
 }
 
 func (c *Cache) load(l *load) {

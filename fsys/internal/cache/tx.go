@@ -30,6 +30,9 @@ type Tx struct {
 	loading bool     // reading the missed block falls to this operation
 	pinned  []*block // what it has waited for, so that each run gets further
 
+	swept  int             // how many pins the last sweep left
+	needed map[*block]bool // if a sweep is due, the blocks that this run has used
+
 	undo []undo
 	cost int // what its changes alone would take in a record
 	data []dataChange
@@ -111,6 +114,9 @@ func (tx *Tx) get(ref layout.Ref) (*block, error) {
 	}
 	if !b.used.Load() {
 		b.used.Store(true)
+	}
+	if tx.needed != nil {
+		tx.needed[b] = true
 	}
 	if b.dropped {
 		return nil, ref.Damaged("it is in use, and has been freed")
