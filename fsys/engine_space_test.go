@@ -10,6 +10,8 @@ import (
 	"syscall"
 	"testing"
 
+	"github.com/inodefs/inodefs/disk"
+	"github.com/inodefs/inodefs/disk/disktest"
 	"github.com/inodefs/inodefs/disk/layout"
 	"github.com/inodefs/inodefs/fsys"
 	"github.com/inodefs/inodefs/fsys/internal/volumetest"
@@ -208,5 +210,37 @@ func TestBlockNumbersAreNotCutTo32Bits(t *testing.T) {
 	f.WantTree(want)
 	if at := offsetOf(f, data) / block; at <= math.MaxUint32 {
 		t.Errorf("the data is in block %d, which proves nothing", at)
+	}
+}
+
+func TestFullPartOfTheBitmapIsNotSearchedAgain(t *testing.T) {
+	const full = 64 // blocks of the bitmap
+	var bitmap layout.Run
+	var reads int
+	config := volumetest.Defaults((full + 8) * layout.BitsPerBlock * block)
+	config.Open.CacheSize = 1
+	config.Wrap = func(dev disk.Device) disk.Device {
+		return disktest.Intercept(dev, func(c disktest.Call) error {
+			if c.Op == disktest.Read && bitmap.Contains(layout.Addr(c.Off/block)) {
+				reads++
+			}
+			return nil
+		})
+	}
+	f := config.New(t)
+	low := f.WriteFile("low", volumetest.Bytes(1, 8*block))
+	f.Must(f.Allocate(f.WriteFile("wall", nil), 0, full*layout.BitsPerBlock*block, 0))
+	f.Reopen()
+
+	// One new file takes the only free block below the wall, and the next one beyond it.
+	for i := range int64(8) {
+		f.Must(f.Allocate(low, i*block, block, fsys.AllocatePunch))
+		f.Must(f.Sync())
+		f.WriteFile(fmt.Sprint("a", i), volumetest.Bytes(2, block))
+		f.WriteFile(fmt.Sprint("b", i), volumetest.Bytes(3, block))
+		bitmap = f.Volume.(*fsys.Engine).Superblock().BlockBitmap
+	}
+	if reads >= full {
+		t.Errorf("after the first search, %d blocks of the bitmap were read", reads)
 	}
 }

@@ -27,6 +27,11 @@ type Space struct {
 	cursors     [len(runSizes)]layout.Addr
 	inodeCursor uint64
 
+	// Where a search for each size has found nothing. A cursor that has been moved
+	// back skips those blocks of the bitmap, or each low free would cost a reading
+	// of all that is full, and an undone operation could never get past it.
+	barren [len(runSizes)]indexSet
+
 	running, sealed Held // the frees of the running transaction and of the one being committed
 
 	withheld []layout.Run

@@ -74,8 +74,13 @@ func (tx *Tx) choose(req Request) (window, int, error) {
 
 // search advances a cursor to a free run of its size. The bit is -1 if there is none.
 func (tx *Tx) search(class int) (w window, bit int, err error) {
-	for cursor := &tx.space.cursors[class]; *cursor < tx.sb.Last(); *cursor = tx.space.pastWithheld(w.span.End()) {
+	cursor, barren := &tx.space.cursors[class], &tx.space.barren[class]
+	for *cursor < tx.sb.Last() {
 		ref, from := tx.sb.BitmapRef(*cursor)
+		if next := barren.nextAbsent(ref.Owner); next > ref.Owner {
+			*cursor = tx.space.pastWithheld(layout.Addr(next * layout.BitsPerBlock))
+			continue
+		}
 		if w, err = tx.window(ref.Owner); err != nil {
 			return w, -1, err
 		}
@@ -83,6 +88,7 @@ func (tx *Tx) search(class int) (w window, bit int, err error) {
 			*cursor = w.span.Start + layout.Addr(bit)
 			return w, bit, nil
 		}
+		barren.add(ref.Owner)
 	}
 	return w, -1, nil
 }
@@ -169,10 +175,12 @@ func (tx *Tx) clearBits(run layout.Run) error {
 	})
 }
 
-// rewind moves the cursors back for count blocks that have become available.
-// A few blocks seldom complete a long run, and are not worth a search for one.
+// rewind moves the cursors back for count blocks that have become available, all
+// in one block of the bitmap. A few blocks seldom complete a long run, and are not
+// worth a search for one.
 func (s *Space) rewind(start layout.Addr, count uint64) {
 	for class, size := range runSizes {
+		s.barren[class].remove(uint64(start / layout.BitsPerBlock))
 		if count > uint64(size/8) {
 			s.cursors[class] = min(s.cursors[class], start&^layout.Addr(size-1))
 		}
