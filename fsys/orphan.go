@@ -130,16 +130,12 @@ func (e *Engine) reap(ino Ino) error {
 	})
 }
 
-// awaitReaping waits for the files that are being freed, and reports whether
-// there were any. The kernel forgets a file only after unlink has returned, so a
-// write that follows may come before the space does.
-func (e *Engine) awaitReaping() bool {
-	idle := e.reaping.TryLock()
-	if !idle {
-		e.reaping.Lock()
-	}
+// awaitReaping waits for the files that are being freed. The kernel forgets a file
+// only after unlink has returned, so a write that follows may come before the
+// space does.
+func (e *Engine) awaitReaping() {
+	e.reaping.Lock()
 	defer e.reaping.Unlock()
-	return !idle
 }
 
 // freeBudget is how many items one step frees, if the journal can take it.

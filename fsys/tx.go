@@ -69,7 +69,9 @@ func (e *Engine) withRoom(try func() error) error {
 			if err := e.Sync(); err != nil {
 				return err
 			}
-		case isFull(err) && !waited && e.awaitReaping():
+		case isFull(err) && !waited:
+			// Finding none to wait for proves nothing: one may have just ended.
+			e.awaitReaping()
 			waited = true
 		default:
 			return err
