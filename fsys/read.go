@@ -155,7 +155,7 @@ func (e *Engine) readMapped(ino Ino, m *blockMap, first uint64, buf []byte) erro
 			return err
 		}
 		for i := range ext.Count {
-			if e.sb.Salt.Sum(buf[(at+i)*blockSize:][:blockSize]) != m.sums[at+i] {
+			if e.sb.DataSum(buf[(at+i)*blockSize:][:blockSize]) != m.sums[at+i] {
 				what := fmt.Sprintf("data of inode %d at offset %d", ino, (ext.First+i)*blockSize)
 				return &layout.DamageError{Block: ext.Start + layout.Addr(i), What: what, Problem: "wrong checksum"}
 			}

@@ -26,7 +26,7 @@ func (e *Engine) store(ino Ino, pieces []piece, rest func(*inode) error) error {
 	sums := m.sums[:0]
 	for _, p := range pieces {
 		for data := p.data; len(data) > 0; data = data[blockSize:] {
-			sums = append(sums, e.sb.Salt.Sum(data[:blockSize]))
+			sums = append(sums, e.sb.DataSum(data[:blockSize]))
 		}
 	}
 

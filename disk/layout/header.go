@@ -130,7 +130,7 @@ type Salt uint32
 
 var castagnoli = crc32.MakeTable(crc32.Castagnoli)
 
-// Sum returns the checksum of some bytes, such as a block of file data.
+// Sum returns the checksum of metadata. File data has [Superblock.DataSum].
 func (s Salt) Sum(b []byte) uint32 { return crc32.Update(uint32(s), castagnoli, b) }
 
 // Seal finishes a metadata block with its commit number and checksum.

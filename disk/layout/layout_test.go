@@ -25,6 +25,12 @@ func TestChecksumAndHashAreThePublishedOnes(t *testing.T) {
 	if sum := layout.Salt(0).Sum([]byte("123456789")); sum != 0xe3069283 {
 		t.Errorf("CRC-32C gives %#x", sum)
 	}
+	if sum := new(layout.Superblock).DataSum(nil); sum != 0x2d06800538d394c2&0xffffffff {
+		t.Errorf("XXH3 gives %#x", sum)
+	}
+	if sum := (&layout.Superblock{Salt: 2}).DataSum(make([]byte, layout.BlockSize)); sum != 0x7489d958 {
+		t.Errorf("a block of zeros has the checksum %#x", sum)
+	}
 	// The example of the SipHash paper: key 00..0f, message 00..0e.
 	var sb layout.Superblock
 	for i := range sb.HashKey {

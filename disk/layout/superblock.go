@@ -8,12 +8,6 @@ import (
 // MaxLabel is the length of the longest label, in bytes.
 const MaxLabel = 64
 
-// checksumCRC32C is the one checksum algorithm, and ChecksumSize its width.
-const (
-	checksumCRC32C = 1
-	ChecksumSize   = 4
-)
-
 // Features are flags for what later versions add. None is defined, so any
 // that is set is unknown.
 type Features struct {
@@ -45,7 +39,8 @@ type Superblock struct {
 	Label    string
 	Geometry
 
-	spare [160]byte // kept for the sake of ignorable features
+	crcData bool      // file data has checksumCRC32C
+	spare   [160]byte // kept for the sake of ignorable features
 }
 
 // Encode returns the sealed copy that belongs at addr.
@@ -53,7 +48,10 @@ func (sb *Superblock) Encode(addr Addr) []byte {
 	b := NewBlock(Ref{Addr: addr, Kind: KindSuperblock})
 	le.PutUint32(b[64:], Version)
 	le.PutUint32(b[68:], BlockSize)
-	b[132], b[133] = checksumCRC32C, ChecksumSize
+	b[132], b[133] = checksumXXH3, ChecksumSize
+	if sb.crcData {
+		b[132] = checksumCRC32C
+	}
 	le.PutUint16(b[134:], InodeSize)
 	copy(b[96:], sb.UUID[:])
 	copy(b[112:], sb.HashKey[:])
@@ -104,6 +102,7 @@ func DecodeSuperblock(b []byte, addr Addr) (*Superblock, error) {
 		Salt:     Salt(le.Uint32(b[128:])),
 		Created:  int64(le.Uint64(b[168:])),
 		Label:    string(label),
+		crcData:  b[132] == checksumCRC32C,
 		spare:    [160]byte(b[352:]),
 	}
 	for off, field := range sb.words() {
@@ -112,7 +111,7 @@ func DecodeSuperblock(b []byte, addr Addr) (*Superblock, error) {
 	if f := sb.Features.Required; f != 0 {
 		return nil, fmt.Errorf("%w: it uses unknown features (%#x)", ErrNewer, f)
 	}
-	if le.Uint32(b[68:]) != BlockSize || le.Uint16(b[134:]) != InodeSize || b[132] != checksumCRC32C || b[133] != ChecksumSize {
+	if le.Uint32(b[68:]) != BlockSize || le.Uint16(b[134:]) != InodeSize || b[132] != checksumXXH3 && !sb.crcData || b[133] != ChecksumSize {
 		return nil, fmt.Errorf("%w: its block size, inode size or checksum is unknown", ErrNewer)
 	}
 	if err := sb.Validate(); err != nil {

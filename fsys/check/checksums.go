@@ -35,7 +35,7 @@ func (c *checksums) verifyData(run layout.Run) (bad []layout.Run, unverified boo
 	c.eachBlock(run, func(addr layout.Addr, data []byte, readable bool) {
 		table, err := c.block(addr)
 		switch {
-		case readable && c.sb.Salt.Sum(data) == layout.Checksum(table, int(addr%layout.ChecksumsPerBlock)):
+		case readable && c.sb.DataSum(data) == layout.Checksum(table, int(addr%layout.ChecksumsPerBlock)):
 		case readable && err != nil:
 			unverified = true
 		default:

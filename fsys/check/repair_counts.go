@@ -112,7 +112,7 @@ func (r *repair) recomputeChecksums(group layout.Run) {
 	}
 	for _, run := range inUse {
 		r.eachBlock(run, func(addr layout.Addr, data []byte, _ bool) {
-			layout.PutChecksum(table, int(addr-group.Start), r.sb.Salt.Sum(data))
+			layout.PutChecksum(table, int(addr-group.Start), r.sb.DataSum(data))
 		})
 	}
 	r.note(at(ref.Addr, 0), "rebuilt this block of the checksum table")

@@ -213,7 +213,7 @@ func (m *mover) readData(e layout.Extent) ([]uint32, error) {
 		return nil, err
 	}
 	for i, sum := range sums {
-		if m.sb.Salt.Sum(m.buf[i*layout.BlockSize:][:layout.BlockSize]) != sum {
+		if m.sb.DataSum(m.buf[i*layout.BlockSize:][:layout.BlockSize]) != sum {
 			return nil, fmt.Errorf("%w: block %d, data of inode %d, has a wrong checksum", ErrDamaged, e.Start+layout.Addr(i), m.ino)
 		}
 	}

@@ -38,7 +38,7 @@ func logged(t *testing.T, commits byte) *fixture {
 		f.must(f.log.Append(layout.Record(nil).
 			AppendPatch(firstMeta, filled(n-1), filled(n)).
 			AppendPatch(firstMeta+1, nil, filled(n)).
-			AppendData(firstData+layout.Addr(n), []uint32{f.sb.Salt.Sum(filled(n))})))
+			AppendData(firstData+layout.Addr(n), []uint32{f.sb.DataSum(filled(n))})))
 	}
 	return f
 }

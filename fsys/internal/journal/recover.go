@@ -215,7 +215,7 @@ func (l *reader) dataArrived(rec *record) (bool, error) {
 			return false, err
 		}
 		for i := range int(step.Count) {
-			sums[i] = l.sb.Salt.Sum(blockOf(buf, i))
+			sums[i] = l.sb.DataSum(blockOf(buf, i))
 		}
 		if layout.Digest(sums[:step.Count]) != step.Digest {
 			return false, nil
