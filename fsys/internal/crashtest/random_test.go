@@ -3,6 +3,8 @@ package crashtest
 import (
 	"fmt"
 	"math/rand/v2"
+	"runtime"
+	"sync/atomic"
 	"testing"
 
 	"github.com/inodefs/inodefs/disk/disktest"
@@ -13,24 +15,27 @@ import (
 
 func TestRandomWorkloadsLeaveAPast(t *testing.T) {
 	t.Parallel()
-	checked, next := 0, *seed
-	defer func() {
-		if t.Failed() {
-			t.Logf("replay with -run %s -seed %d -states 1", t.Name(), next)
-		}
-	}()
-	for ; checked < *states && !t.Failed(); next++ {
-		x := newExplorer(t, next, 8)
-		scoped(t, x.lives)
-		if t.Failed() {
-			return
-		}
-		if (checked+x.checked)/50_000 > checked/50_000 {
-			t.Logf("%d crash states so far", checked+x.checked)
-		}
-		checked += x.checked
+	var checked, begun atomic.Int64
+	t.Cleanup(func() { t.Logf("%d crash states, from %d seeds starting at %d", checked.Load(), begun.Load(), *seed) })
+	for worker := range runtime.GOMAXPROCS(0) {
+		t.Run(fmt.Sprint(worker), func(sub *testing.T) {
+			sub.Parallel()
+			var next uint64
+			defer func() {
+				if sub.Failed() {
+					sub.Logf("replay with -run %s -parallel 1 -seed %d -states 1", t.Name(), next)
+				}
+			}()
+			for checked.Load() < int64(*states) && !t.Failed() {
+				next = *seed + uint64(begun.Add(1)-1)
+				x := newExplorer(sub, next, 8)
+				scoped(sub, x.lives)
+				if total := checked.Add(int64(x.checked)); total%50_000 < int64(x.checked) {
+					sub.Logf("%d crash states so far", total)
+				}
+			}
+		})
 	}
-	t.Logf("%d crash states, from seeds %d to %d", checked, *seed, next-1)
 }
 
 // lives takes one image through three random workloads. Each is killed or loses
