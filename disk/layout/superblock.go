@@ -39,8 +39,7 @@ type Superblock struct {
 	Label    string
 	Geometry
 
-	crcData bool      // file data has checksumCRC32C
-	spare   [160]byte // kept for the sake of ignorable features
+	spare [160]byte // kept for the sake of ignorable features
 }
 
 // Encode returns the sealed copy that belongs at addr.
@@ -49,9 +48,6 @@ func (sb *Superblock) Encode(addr Addr) []byte {
 	le.PutUint32(b[64:], Version)
 	le.PutUint32(b[68:], BlockSize)
 	b[132], b[133] = checksumXXH3, ChecksumSize
-	if sb.crcData {
-		b[132] = checksumCRC32C
-	}
 	le.PutUint16(b[134:], InodeSize)
 	copy(b[96:], sb.UUID[:])
 	copy(b[112:], sb.HashKey[:])
@@ -102,7 +98,6 @@ func DecodeSuperblock(b []byte, addr Addr) (*Superblock, error) {
 		Salt:     Salt(le.Uint32(b[128:])),
 		Created:  int64(le.Uint64(b[168:])),
 		Label:    string(label),
-		crcData:  b[132] == checksumCRC32C,
 		spare:    [160]byte(b[352:]),
 	}
 	for off, field := range sb.words() {
@@ -111,7 +106,7 @@ func DecodeSuperblock(b []byte, addr Addr) (*Superblock, error) {
 	if f := sb.Features.Required; f != 0 {
 		return nil, fmt.Errorf("%w: it uses unknown features (%#x)", ErrNewer, f)
 	}
-	if le.Uint32(b[68:]) != BlockSize || le.Uint16(b[134:]) != InodeSize || b[132] != checksumXXH3 && !sb.crcData || b[133] != ChecksumSize {
+	if le.Uint32(b[68:]) != BlockSize || le.Uint16(b[134:]) != InodeSize || b[132] != checksumXXH3 || b[133] != ChecksumSize {
 		return nil, fmt.Errorf("%w: its block size, inode size or checksum is unknown", ErrNewer)
 	}
 	if err := sb.Validate(); err != nil {
