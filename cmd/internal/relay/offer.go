@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"io"
 
+	"github.com/sirupsen/logrus"
 	"golang.org/x/crypto/ssh"
 
 	"github.com/inodefs/inodefs/cmd/internal/cli"
@@ -65,12 +66,13 @@ func (o *offer) carryOut(request ssh.NewChannel) error {
 	if err != nil {
 		return err
 	}
+	host := shell.LocalHost{Warn: func(err error) { logrus.Warn(cli.Message(err)) }}
 	return useChannel(o.ctx, channel, requests, func(channel ssh.Channel) error {
 		stream := watchedStream{channel, &o.cutOff}
 		if !o.Export {
-			return shell.LocalHost{}.Pack(o.ctx, o.HostPath, stream)
+			return host.Pack(o.ctx, o.HostPath, stream)
 		}
-		if err := (shell.LocalHost{}).Unpack(o.ctx, o.HostPath, o.Path, stream); err != nil {
+		if err := host.Unpack(o.ctx, o.HostPath, o.Path, stream); err != nil {
 			return err
 		}
 		_, err := io.Copy(io.Discard, stream) // what pads the stream's end
