@@ -53,8 +53,11 @@ func (c *copier) run(dir string, pool []byte) error {
 }
 
 func (c *copier) copy(path string, source []byte, sync bool) error {
-	if err := os.MkdirAll(filepath.Dir(path), 0o755); err != nil {
-		return err
+	// MkdirAll would report a dead mount as EEXIST.
+	for _, dir := range []string{filepath.Dir(filepath.Dir(path)), filepath.Dir(path)} {
+		if err := os.Mkdir(dir, 0o755); err != nil && !errors.Is(err, fs.ErrExist) {
+			return err
+		}
 	}
 	file, err := os.Create(path)
 	if err != nil {
