@@ -18,8 +18,9 @@ const (
 	// cacheTimeout is how long the kernel may trust a name or attributes.
 	cacheTimeout = 24 * time.Hour
 
-	// preferredIO is st_blksize, by which programs size their buffers.
-	preferredIO = 4096
+	// preferredIO is st_blksize, by which stdio and others size their buffers,
+	// and so their requests.
+	preferredIO = 64 << 10
 
 	// statBlock is the unit of st_blocks.
 	statBlock = 512

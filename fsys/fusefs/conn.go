@@ -43,15 +43,25 @@ func newConn(dev int) (*conn, error) {
 // close fails every request that has no reply yet, and all later ones.
 func (c *conn) close() error { return errors.Join(unix.Close(c.dev), unix.Close(c.hangup)) }
 
-// receive reads one request into buf. It returns EAGAIN if there is none, and
+// transfer reads a request or writes a reply. Neither blocks, so the scheduler
+// need not hear of it, and its monitor thread stays asleep.
+func (c *conn) transfer(call uintptr, buf []byte) (int, error) {
+	n, _, errno := unix.RawSyscall(call, uintptr(c.dev), uintptr(unsafe.Pointer(&buf[0])), uintptr(len(buf)))
+	if errno != 0 {
+		return 0, errno
+	}
+	return int(n), nil
+}
+
+// receive reads one request into buf. It returns nil if there is none, and
 // ENODEV once the filesystem is unmounted.
 func (c *conn) receive(buf []byte) ([]byte, error) {
-	n, err := unix.Read(c.dev, buf)
-	switch err {
-	case nil:
+	n, err := c.transfer(unix.SYS_READ, buf)
+	switch {
+	case err == nil:
 		return buf[:n], nil
-	case unix.EINTR, unix.ENOENT: // the latter is a request withdrawn
-		return nil, unix.EAGAIN
+	case errors.Is(err, unix.EAGAIN), errors.Is(err, unix.EINTR), errors.Is(err, unix.ENOENT): // a request withdrawn
+		return nil, nil
 	}
 	return nil, err
 }
@@ -64,23 +74,34 @@ func (c *conn) wait() {
 	_, _ = unix.Poll(fds[:], -1) // an early return is harmless
 }
 
+// pending reports whether a request waits to be read.
+func (c *conn) pending() bool {
+	ready, _ := unix.Poll([]unix.PollFd{{Fd: int32(c.dev), Events: unix.POLLIN}}, 0) // -1 on failure
+	return ready > 0
+}
+
 // wake ends every wait, now and later.
 func (c *conn) wake() {
 	_, _ = unix.Write(c.hangup, binary.NativeEndian.AppendUint64(nil, 1)) // fails only on overflow
 }
 
-// send writes a reply or a notice. That nobody wants it any more is no error.
-func (c *conn) send(message []byte) error {
-	_, err := unix.Write(c.dev, message)
-	if err == unix.ENOENT || err == unix.ENODEV {
+// send writes a reply.
+func (c *conn) send(reply []byte) error {
+	_, err := c.transfer(unix.SYS_WRITE, reply)
+	return unlessUnwanted(err)
+}
+
+// unlessUnwanted drops the errors which say that a message has come too late.
+func unlessUnwanted(err error) error {
+	if errors.Is(err, unix.ENOENT) || errors.Is(err, unix.ENODEV) {
 		return nil
 	}
 	return err
 }
 
-// refuse answers a request with an error.
-func (c *conn) refuse(unique uint64, code fuse.Status) error {
-	return sendStruct(c, &fuse.OutHeader{Length: uint32(replyHeaderSize), Status: -int32(code), Unique: unique})
+// refusal is the reply that fails a request.
+func refusal(request *fuse.InHeader, code fuse.Status) []byte {
+	return bytesOf(&fuse.OutHeader{Length: uint32(replyHeaderSize), Status: -int32(code), Unique: request.Unique})
 }
 
 // invalidate drops the kernel's copy of an inode's attributes and contents.
@@ -91,11 +112,12 @@ func (c *conn) invalidate(ino fsys.Ino) error {
 	}
 	notice.OutHeader = fuse.OutHeader{Length: uint32(unsafe.Sizeof(notice)), Status: -fuse.NOTIFY_INVAL_INODE}
 	notice.Ino = uint64(ino)
-	return sendStruct(c, &notice)
+	_, err := unix.Write(c.dev, bytesOf(&notice)) // may wait for a page
+	return unlessUnwanted(err)
 }
 
-func sendStruct[T any](c *conn, message *T) error {
-	return c.send(unsafe.Slice((*byte)(unsafe.Pointer(message)), unsafe.Sizeof(*message)))
+func bytesOf[T any](message *T) []byte {
+	return unsafe.Slice((*byte)(unsafe.Pointer(message)), unsafe.Sizeof(*message))
 }
 
 // buffers hold one request and its reply.

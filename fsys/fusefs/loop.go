@@ -3,6 +3,7 @@
 package fusefs
 
 import (
+	"errors"
 	"fmt"
 	"runtime"
 	"sync"
@@ -18,7 +19,7 @@ import (
 // then polls a little for the next before it sleeps.
 //
 // So that a slow request holds up no other, the turn passes to a new worker
-//   - before a request of a kind that has lately been slow, and
+//   - before a request of a kind that has lately been slow while others came, and
 //   - when the watchdog finds the reader in the same request twice running.
 //
 // A worker that finishes a request takes the turn back, being awake already.
@@ -47,7 +48,9 @@ type loop struct {
 
 	current atomic.Uint64 // the turn of the worker that reads
 	tickets atomic.Uint64 // the last turn issued
-	kinds   [opcodes]kind
+
+	received atomic.Uint64 // requests so far
+	kinds    [opcodes]kind
 
 	watching atomic.Bool   // whether the watchdog is awake
 	alarm    chan struct{} // wakes it
@@ -60,18 +63,22 @@ type loop struct {
 
 // A kind is the record of the requests with one opcode.
 type kind struct {
-	count    atomic.Uint64
-	slowness atomic.Int32 // rises with each slow request and falls with each quick one
+	count atomic.Uint64
+
+	// hindrance rises with each request that was in another's way, or would have
+	// been, and falls with each that was not. A lone caller's never are, however
+	// slow, and a second thread would only delay them.
+	hindrance atomic.Int32
 }
 
-func (k *kind) slow() bool { return k.slowness.Load() >= 2 }
+func (k *kind) hinders() bool { return k.hindrance.Load() >= 2 }
 
-func (k *kind) took(d time.Duration) {
-	switch s := k.slowness.Load(); {
-	case d >= slowRequest && s < 4:
-		k.slowness.Store(s + 1)
-	case d < slowRequest && s > 0:
-		k.slowness.Store(s - 1)
+func (k *kind) note(hindered bool) {
+	switch h := k.hindrance.Load(); {
+	case hindered && h < 8:
+		k.hindrance.Store(h + 1)
+	case !hindered && h > 0:
+		k.hindrance.Store(h - 1)
 	}
 }
 
@@ -92,14 +99,16 @@ func (l *loop) start() error {
 	defer bufferPool.Put(bufs)
 	for {
 		request, err := l.conn.receive(bufs.request)
-		if err == unix.EAGAIN {
-			l.conn.wait()
-			continue
-		}
 		if err != nil {
 			return fmt.Errorf("reading %s: %w", devicePath, err)
 		}
-		l.answer(request, bufs.reply)
+		if request == nil {
+			l.conn.wait()
+			continue
+		}
+		if err := l.conn.send(l.answer(request, bufs.reply)); err != nil {
+			return fmt.Errorf("writing %s: %w", devicePath, err)
+		}
 		l.workers.Go(l.watch)
 		l.relieve(l.current.Load())
 		return nil
@@ -136,8 +145,8 @@ func (l *loop) work(mine turn) {
 	defer bufferPool.Put(bufs)
 	var poll poller
 	for l.current.Load() == mine && !l.stopped.Load() {
-		switch request, err := l.conn.receive(bufs.request); err {
-		case nil:
+		switch request, err := l.conn.receive(bufs.request); {
+		case request != nil:
 			poll.caught()
 			l.handle(mine, request, bufs.reply)
 			mine = l.tickets.Add(2)
@@ -145,11 +154,11 @@ func (l *loop) work(mine turn) {
 			if l.canPoll {
 				poll.begin()
 			}
-		case unix.EAGAIN:
+		case err == nil:
 			if !poll.again() {
 				l.conn.wait()
 			}
-		case unix.ENODEV:
+		case errors.Is(err, unix.ENODEV):
 			l.stop(nil)
 		default:
 			l.stop(fmt.Errorf("reading %s: %w", devicePath, err))
@@ -158,36 +167,45 @@ func (l *loop) work(mine turn) {
 }
 
 // handle answers a request, having seen to it that others can be read meanwhile.
-func (l *loop) handle(mine turn, request, reply []byte) {
-	op := opcode(headerOf(request).Opcode)
+func (l *loop) handle(mine turn, request, buf []byte) {
+	header := *headerOf(request)
+	op := opcode(header.Opcode)
 	k := &l.kinds[when(op < opcodes, op)]
 	k.count.Add(1)
 	if l.current.CompareAndSwap(mine, mine|busy) {
-		if k.slow() {
+		if k.hinders() {
 			l.relieve(mine | busy)
 		} else {
 			l.rouse()
 		}
 	}
-	began := now()
-	l.answer(request, reply)
-	k.took(now() - began)
+
+	began, serial := now(), l.received.Add(1)
+	reply := l.answer(request, buf)
+	// Once the reply is sent, the caller's own next request would look like company.
+	k.note(now()-began >= slowRequest && (l.received.Load() != serial || l.conn.pending()))
+
+	if len(reply) == 0 {
+		return
+	}
+	if err := l.conn.send(reply); err != nil {
+		l.report(fmt.Errorf("answering %v for inode %d: %w", op, header.NodeId, err))
+	}
 }
 
-func (l *loop) answer(request, reply []byte) {
-	header := *headerOf(request)
-	var err error
+// answer does what a request asks and returns the reply, which is empty for a
+// request that takes none.
+func (l *loop) answer(request, buf []byte) []byte {
+	header := headerOf(request)
 	if opcode(header.Opcode) == opInterrupt {
 		// No operation can be abandoned halfway. This way the kernel stops asking.
-		err = l.conn.refuse(header.Unique, fuse.ENOSYS)
-	} else if n, code := l.protocol.HandleRequest([][]byte{request}, [][]byte{reply}); !code.Ok() {
-		err = l.conn.refuse(header.Unique, code)
-	} else if n > 0 {
-		err = l.conn.send(reply[:n])
+		return refusal(header, fuse.ENOSYS)
 	}
-	if err != nil {
-		l.report(fmt.Errorf("answering %v for inode %d: %w", opcode(header.Opcode), header.NodeId, err))
+	n, code := l.protocol.HandleRequest([][]byte{request}, [][]byte{buf})
+	if !code.Ok() {
+		return refusal(header, code)
 	}
+	return buf[:n]
 }
 
 // rouse wakes the watchdog if it rests.

@@ -10,7 +10,6 @@ import (
 	"syscall"
 	"testing"
 	"time"
-	"unsafe"
 
 	"github.com/hanwen/go-fuse/v2/fuse"
 	"golang.org/x/sys/unix"
@@ -78,7 +77,7 @@ func (k *kernel) ask(op opcode) uint64 {
 	if op == opInit {
 		in.Major, in.Minor = 7, 40
 	}
-	_, err := k.socket.Write(unsafe.Slice((*byte)(unsafe.Pointer(&in)), unsafe.Sizeof(in)))
+	_, err := k.socket.Write(bytesOf(&in))
 	must(k.t, err)
 	return k.unique
 }
@@ -87,7 +86,7 @@ func (k *kernel) ask(op opcode) uint64 {
 func (k *kernel) expect(unique uint64, want syscall.Errno) {
 	k.t.Helper()
 	var out fuse.OutHeader
-	_, err := k.socket.Read(unsafe.Slice((*byte)(unsafe.Pointer(&out)), replyHeaderSize))
+	_, err := k.socket.Read(bytesOf(&out))
 	must(k.t, err)
 	if got := syscall.Errno(-out.Status); out.Unique != unique || got != want {
 		k.t.Fatalf("request %d got %v; want request %d to get %v", out.Unique, got, unique, want)
