@@ -3,7 +3,6 @@ package journal
 import (
 	"crypto/subtle"
 	"fmt"
-	"sync"
 
 	"github.com/inodefs/inodefs/disk"
 	"github.com/inodefs/inodefs/disk/layout"
@@ -16,11 +15,11 @@ import (
 // the damage, from which a repair may Start.
 func Recover(dev disk.Device, sb *layout.Superblock) (*Replay, error) {
 	r := &Replay{Blocks: map[layout.Addr][]byte{}}
-	if err := r.readHeads(dev, sb); err != nil || !r.Dirty() {
+	log := &reader{dev: dev, sb: sb, buf: buffers.Get().(*buffer)}
+	defer buffers.Put(log.buf)
+	if err := r.readHeads(log); err != nil || !r.Dirty() {
 		return r, err
 	}
-	log := reader{dev, sb, buffers.Get().(*buffer)}
-	defer buffers.Put(log.buf)
 	at := layout.LogPosition{Addr: sb.Log().Start, Nonce: r.head.Nonce, Commit: r.head.Commit + 1}
 
 	// Each record is applied once its successor has shown it to be durable.
@@ -69,14 +68,18 @@ func (r *Replay) applyDurable(dev disk.Device, sb *layout.Superblock, rec *recor
 	return r.apply(dev, sb, rec)
 }
 
-func (r *Replay) readHeads(dev disk.Device, sb *layout.Superblock) error {
-	buf := make([]byte, layout.JournalHeads*layout.BlockSize)
-	if _, err := dev.ReadAt(buf, sb.Journal.Start.Offset()); err != nil {
+func (r *Replay) readHeads(log *reader) error {
+	buf, err := log.readJournal(log.sb.Journal.Start, layout.JournalHeads)
+	if err != nil {
 		return err
 	}
 	var damage []error
 	for i := range layout.JournalHeads {
-		head, err := sb.DecodeJournalHead(blockOf(buf, i), sb.Journal.Start+layout.Addr(i))
+		addr := log.sb.Journal.Start + layout.Addr(i)
+		head, err := log.sb.DecodeJournalHead(blockOf(buf, i), addr)
+		if addr == log.unreadable {
+			err = layout.Ref{Addr: addr, Kind: layout.KindJournalHead}.Damaged("it cannot be read")
+		}
 		if err != nil {
 			damage = append(damage, err)
 		} else if head.Sequence >= r.head.Sequence {
@@ -101,25 +104,6 @@ func (rec *record) damaged(problem string) error {
 	return rec.at.Ref(layout.KindJournalRecord, 0).Damaged(problem)
 }
 
-type reader struct {
-	dev disk.Device
-	sb  *layout.Superblock
-	buf *buffer
-}
-
-type buffer [maxWrite * layout.BlockSize]byte
-
-var buffers = sync.Pool{New: func() any { return new(buffer) }}
-
-// read returns n blocks, at most maxWrite, which last until the next call.
-func (l *reader) read(addr layout.Addr, n int) ([]byte, error) {
-	blocks := l.buf[:n*layout.BlockSize]
-	_, err := l.dev.ReadAt(blocks, addr.Offset())
-	return blocks, err
-}
-
-func blockOf(buf []byte, i int) []byte { return buf[i*layout.BlockSize:][:layout.BlockSize] }
-
 // record returns the record at a position, or nil if no whole one is there.
 func (l *reader) record(at layout.LogPosition) (*record, error) {
 	space := room(uint64(l.sb.Log().End() - at.Addr))
@@ -127,7 +111,7 @@ func (l *reader) record(at layout.LogPosition) (*record, error) {
 		return nil, nil
 	}
 	// Every record has at least two blocks, and either tells its size.
-	buf, err := l.read(at.Addr, 2)
+	buf, err := l.readJournal(at.Addr, 2)
 	if err != nil {
 		return nil, err
 	}
@@ -145,7 +129,7 @@ func (l *reader) record(at layout.LogPosition) (*record, error) {
 	parity := make([]byte, layout.FragmentSize)
 	for i := range blocks {
 		if i%maxWrite == 0 {
-			if buf, err = l.read(at.Addr+layout.Addr(i), min(blocks-i, maxWrite)); err != nil {
+			if buf, err = l.readJournal(at.Addr+layout.Addr(i), min(blocks-i, maxWrite)); err != nil {
 				return nil, err
 			}
 		}
@@ -174,7 +158,7 @@ func (l *reader) record(at layout.LogPosition) (*record, error) {
 func (l *reader) lastDurable(end layout.LogPosition) (durable uint64, _ error) {
 	for addr, limit := end.Addr-1, l.sb.Log().End(); addr < limit; addr += maxWrite {
 		n := int(min(limit-addr, maxWrite))
-		buf, err := l.read(addr, n)
+		buf, err := l.readJournal(addr, n)
 		if err != nil {
 			return 0, err
 		}
@@ -184,9 +168,10 @@ func (l *reader) lastDurable(end layout.LogPosition) (durable uint64, _ error) {
 			if h.Owner != end.Nonce || h.Commit == 0 || !layout.Sealed(block, l.sb.Salt) {
 				continue
 			}
-			if h.Kind == layout.KindJournalMark {
+			switch h.Kind {
+			case layout.KindJournalMark:
 				durable = max(durable, h.Commit)
-			} else if h.Kind == layout.KindJournalRecord {
+			case layout.KindJournalRecord:
 				durable = max(durable, h.Commit-1)
 			}
 		}
