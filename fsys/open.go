@@ -102,6 +102,9 @@ func (e *Engine) start() (err error) {
 		return nil
 	}
 
+	if err := e.sb.CheckWritable(); err != nil {
+		return err
+	}
 	if err := e.matchSuperblocks(); err != nil {
 		return err
 	}

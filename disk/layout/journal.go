@@ -1,6 +1,10 @@
 package layout
 
-import "crypto/subtle"
+import (
+	"crypto/subtle"
+
+	"github.com/zeebo/xxh3"
+)
 
 // The journal's region is two heads and then the log. The log always starts at
 // its beginning. A commit is a record, which is cut into fragments and followed
@@ -67,14 +71,15 @@ func (p LogPosition) Ref(kind Kind, index int) Ref {
 	return Ref{p.Addr + Addr(index), kind, p.Nonce, uint64(p.Chain)}
 }
 
-// Sum returns the checksum of a record at this position.
+// Sum returns the checksum of a record at this position. A record holds inline
+// file data, so this is no CRC, for the reason that [Superblock.DataSum] gives.
 func (p LogPosition) Sum(salt Salt, record []byte) uint32 {
 	var b [28]byte
 	le.PutUint64(b[:], uint64(p.Addr))
 	le.PutUint64(b[8:], p.Nonce)
 	le.PutUint64(b[16:], p.Commit)
 	le.PutUint32(b[24:], p.Chain)
-	return Salt(salt.Sum(b[:])).Sum(record)
+	return uint32(xxh3.HashSeed(record, uint64(salt.Sum(b[:]))))
 }
 
 // Next returns the position after a record of this size and checksum.

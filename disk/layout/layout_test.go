@@ -2,6 +2,7 @@ package layout_test
 
 import (
 	"bytes"
+	"encoding/binary"
 	"errors"
 	"syscall"
 	"testing"
@@ -121,4 +122,14 @@ func TestPatchTurnsAnyMixtureOfSectorsIntoTheNewBlock(t *testing.T) {
 			t.Fatalf("a record of %d bytes gives another block, or is too long", len(record))
 		}
 	})
+}
+
+func TestRecordsThatEndWithTheirOwnCRCHaveDifferentChecksums(t *testing.T) {
+	sum := func(value string) uint32 {
+		record := binary.LittleEndian.AppendUint32([]byte(value), layout.Salt(0).Sum([]byte(value)))
+		return layout.LogPosition{Addr: 9, Nonce: 1, Commit: 1}.Sum(2, record)
+	}
+	if sum("old value") == sum("new value") {
+		t.Error("a stale sector would pass for a new one")
+	}
 }
