@@ -10,6 +10,8 @@ import (
 	"syscall"
 	"testing"
 	"time"
+
+	"golang.org/x/sys/unix"
 )
 
 // An image is a volume under test, with a directory to mount it on.
@@ -85,7 +87,10 @@ func (img *image) mount(flags ...string) {
 			t.Fatalf("mount: %v", daemon.ProcessState)
 		default:
 		}
-		return mountEntry(t, img.dir) != "" && syscall.Statfs(img.dir, new(syscall.Statfs_t)) == nil
+		// One call must tell it all: between a dead mount and its replacement,
+		// the bare directory answers.
+		var stat unix.Statfs_t
+		return unix.Statfs(img.dir, &stat) == nil && stat.Type == unix.FUSE_SUPER_MAGIC
 	})
 }
 
