@@ -57,7 +57,7 @@ func detach(dir string, lazy bool) error {
 
 // fuseWords are the options that FUSE itself reads.
 func (o *Options) fuseWords() []string {
-	words := []string{"default_permissions", fmt.Sprint("max_read=", maxPayload)}
+	words := []string{"default_permissions", fmt.Sprint("max_read=", maxRead)}
 	if o.AllowOther {
 		words = append(words, "allow_other")
 	}

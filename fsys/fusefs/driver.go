@@ -15,8 +15,13 @@ import (
 )
 
 const (
-	// maxPayload is the most that one request reads or writes.
+	// maxPayload is the most that one request writes.
 	maxPayload = 1 << 20
+
+	// maxRead is the most that one reads. The kernel reads ahead, so no caller
+	// waits for the extra requests, and this much stays in the CPU's cache while
+	// it is fetched, verified and sent.
+	maxRead = 256 << 10
 
 	// maxBackground bounds the read-ahead and writeback requests in flight.
 	maxBackground = 64
