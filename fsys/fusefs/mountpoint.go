@@ -34,7 +34,7 @@ func findMountpoint(dir string) (mountpoint, error) {
 	path, err := os.Readlink(fmt.Sprint("/proc/self/fd/", fd))
 	_ = unix.Close(fd) // names the directory, and no more
 	if err != nil {
-		return mountpoint{}, fmt.Errorf("/proc must be mounted: %v", err)
+		return mountpoint{}, errors.New("cannot resolve it without /proc; mount that first")
 	}
 	return lookUpMountpoint(path)
 }
