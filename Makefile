@@ -28,7 +28,7 @@ build: ## build the programs into bin/
 	$(BUILD) -o bin/ ./cmd/...
 
 help: ## list these targets
-	@awk -F ':.*## ' '/^[a-z-]+:.*## / { printf "%-10s %s\n", $$1, $$2 }' $(MAKEFILE_LIST)
+	@awk -F ':.*## ' '/^[a-z-]+:.*## / { printf "%-12s %s\n", $$1, $$2 }' $(MAKEFILE_LIST)
 
 demo: build ## format an image, mount it, use it, unmount it and check it
 	@PATH="$(CURDIR)/bin:$$PATH" sh docs/demo.sh
@@ -153,8 +153,8 @@ STATES ?= 1000000
 SEED   ?= $(shell date +%s)
 
 .PHONY: soak soak-crashes
-soak: soak-crashes ## check STATES crash states from SEED, and kill a real daemon
-soak-crashes:
+soak: soak-crashes ## run every soak-* target
+soak-crashes: ## check STATES crash states, from SEED on
 	$(GO) test -count=1 -v -timeout 0 ./fsys/internal/crashtest -run 'RandomWorkloads|ConcurrentWriters' -states $(STATES) -seed $(SEED)
 
 .PHONY: soak-model
