@@ -21,9 +21,10 @@ const sizeStep = 1 << 20 // a fitted size is a multiple of this
 
 // A Tree is a source that has been measured, to make a volume from.
 type Tree struct {
-	Source transfer.Source
-	Copy   transfer.Options
+	Copy   transfer.Options // how it will be copied
 	Totals transfer.Totals
+
+	source transfer.Source
 }
 
 // Survey measures a source, as it would be copied with the given options.
@@ -32,7 +33,7 @@ func Survey(ctx context.Context, src transfer.Source, opts transfer.Options) (*T
 	if err != nil {
 		return nil, err
 	}
-	return &Tree{Source: src, Copy: opts, Totals: totals}, nil
+	return &Tree{Copy: opts, Totals: totals, source: src}, nil
 }
 
 // Size returns a size of device that holds the tree, with room to work in.
@@ -87,7 +88,7 @@ func (t *Tree) Options(ctx context.Context, size int64, opts Options) (Options, 
 		opts.UID, opts.GID = owner.UID, owner.GID
 	}
 	opts.Fill = func(vol fsys.Volume) error {
-		return transfer.Copy(ctx, transfer.ToFS(fsys.NewFS(vol), "/"), t.Source, t.Copy)
+		return transfer.Copy(ctx, transfer.ToFS(fsys.NewFS(vol), "/"), t.source, t.Copy)
 	}
 	return opts, nil
 }

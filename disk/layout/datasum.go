@@ -2,11 +2,11 @@ package layout
 
 import "github.com/zeebo/xxh3"
 
-// checksumXXH3 is the one algorithm for file data, and ChecksumSize its width
+// checksumXXH3 is the one algorithm for file data, and checksumSize its width
 // in bytes.
 const (
 	checksumXXH3 = 1
-	ChecksumSize = 4
+	checksumSize = 4
 )
 
 // DataSum returns the checksum of a block of file data.

@@ -12,7 +12,7 @@ const (
 	MaxBlocks = 1 << 48
 
 	MinJournalBlocks = 64
-	MaxJournalBlocks = 32768
+	maxJournalBlocks = 32768
 
 	ClaimBlocks = 2
 )
@@ -105,7 +105,7 @@ func (g *Geometry) Validate() error {
 			return errors.New("its regions overlap")
 		}
 	}
-	if g.Journal.Count > MaxJournalBlocks {
+	if g.Journal.Count > maxJournalBlocks {
 		return errors.New("its journal is too large")
 	}
 	if data := g.DataBlocks(); g.OverwriteReserve > data || g.DeleteReserve > data-g.OverwriteReserve {
@@ -124,9 +124,9 @@ func Plan(blocks, inodes, journalBlocks uint64) (Geometry, error) {
 	case blocks > MaxBlocks:
 		return Geometry{}, fmt.Errorf("%w: the largest size is 1 EiB", ErrGeometry)
 	case journalBlocks == 0:
-		journalBlocks = min(max(blocks/64, MinJournalBlocks), MaxJournalBlocks/2)
-	case journalBlocks < MinJournalBlocks || journalBlocks > MaxJournalBlocks:
-		return Geometry{}, fmt.Errorf("%w: a journal has %d to %d blocks", ErrGeometry, MinJournalBlocks, MaxJournalBlocks)
+		journalBlocks = min(max(blocks/64, MinJournalBlocks), maxJournalBlocks/2)
+	case journalBlocks < MinJournalBlocks || journalBlocks > maxJournalBlocks:
+		return Geometry{}, fmt.Errorf("%w: a journal has %d to %d blocks", ErrGeometry, MinJournalBlocks, maxJournalBlocks)
 	}
 	if inodes == 0 {
 		inodes = divideUp(blocks, 2)

@@ -66,14 +66,14 @@ func (sb *Superblock) hash(name string) uint64 {
 // The keys of entries leave room for the positions of "." and ".." below them,
 // and for the position after the last above.
 const (
-	MinEntryKey = Collisions
+	minEntryKey = Collisions
 	maxEntryKey = MaxKey - Collisions
 )
 
 // EntryKey returns the first of the Collisions keys that a name may have in a
 // directory: 55 bits of its hash, and then an ordinal.
 func (sb *Superblock) EntryKey(name string) uint64 {
-	return min(max(sb.hash(name)>>1, MinEntryKey), maxEntryKey) &^ (Collisions - 1)
+	return min(max(sb.hash(name)>>1, minEntryKey), maxEntryKey) &^ (Collisions - 1)
 }
 
 // An Entry is a name in a directory.
@@ -99,7 +99,7 @@ func (it Item) Entry() Entry {
 }
 
 func (g *Geometry) validEntry(it Item) bool {
-	if it.Type != ItemEntry || len(it.Value) <= 9 || it.Key < MinEntryKey || it.Key > maxEntryKey {
+	if it.Type != ItemEntry || len(it.Value) <= 9 || it.Key < minEntryKey || it.Key > maxEntryKey {
 		return false
 	}
 	e := it.Entry()

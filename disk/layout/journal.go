@@ -126,7 +126,7 @@ func (p LogPosition) DecodeFragment(block []byte, salt Salt, index int) (Fragmen
 	body := Body(block)
 	size := le.Uint32(body[4:])
 	if ReadHeader(block) != (Header{p.Ref(KindJournalRecord, index), p.Commit}) || !Sealed(block, salt) ||
-		le.Uint32(body) != uint32(index) || size > MaxJournalBlocks*FragmentSize {
+		le.Uint32(body) != uint32(index) || size > maxJournalBlocks*FragmentSize {
 		return Fragment{}, false
 	}
 	return Fragment{int(size), le.Uint32(body[8:]), body[16:]}, true

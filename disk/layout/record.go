@@ -79,7 +79,7 @@ const MaxDataStep = 64
 
 // Digest returns the unsalted checksum of at most MaxDataStep checksums.
 func Digest(sums []uint32) uint32 {
-	b := make([]byte, 0, MaxDataStep*ChecksumSize)
+	b := make([]byte, 0, MaxDataStep*checksumSize)
 	for _, sum := range sums {
 		b = le.AppendUint32(b, sum)
 	}

@@ -42,12 +42,12 @@ type Superblock struct {
 	spare [160]byte // kept for the sake of ignorable features
 }
 
-// Encode returns the sealed copy that belongs at addr.
-func (sb *Superblock) Encode(addr Addr) []byte {
+// encode returns the sealed copy that belongs at addr.
+func (sb *Superblock) encode(addr Addr) []byte {
 	b := NewBlock(Ref{Addr: addr, Kind: KindSuperblock})
 	le.PutUint32(b[64:], Version)
 	le.PutUint32(b[68:], BlockSize)
-	b[132], b[133] = checksumXXH3, ChecksumSize
+	b[132], b[133] = checksumXXH3, checksumSize
 	le.PutUint16(b[134:], InodeSize)
 	copy(b[96:], sb.UUID[:])
 	copy(b[112:], sb.HashKey[:])
@@ -106,7 +106,7 @@ func DecodeSuperblock(b []byte, addr Addr) (*Superblock, error) {
 	if f := sb.Features.Required; f != 0 {
 		return nil, fmt.Errorf("%w: it uses unknown features (%#x)", ErrNewer, f)
 	}
-	if le.Uint32(b[68:]) != BlockSize || le.Uint16(b[134:]) != InodeSize || b[132] != checksumXXH3 || b[133] != ChecksumSize {
+	if le.Uint32(b[68:]) != BlockSize || le.Uint16(b[134:]) != InodeSize || b[132] != checksumXXH3 || b[133] != checksumSize {
 		return nil, fmt.Errorf("%w: its block size, inode size or checksum is unknown", ErrNewer)
 	}
 	if err := sb.Validate(); err != nil {

@@ -4,7 +4,7 @@ package layout
 // exactly 32 blocks of the checksum table.
 const (
 	BitsPerBlock      = BodySize * 8
-	ChecksumsPerBlock = BodySize / ChecksumSize
+	ChecksumsPerBlock = BodySize / checksumSize
 	InodesPerBlock    = BodySize / InodeSize
 )
 
@@ -45,11 +45,11 @@ func (g *Geometry) ChecksumRef(a Addr) (Ref, int) {
 }
 
 // Checksum returns one slot of a block of the checksum table.
-func Checksum(block []byte, slot int) uint32 { return le.Uint32(Body(block)[slot*ChecksumSize:]) }
+func Checksum(block []byte, slot int) uint32 { return le.Uint32(Body(block)[slot*checksumSize:]) }
 
 // PutChecksum sets one slot of a block of the checksum table.
 func PutChecksum(block []byte, slot int, sum uint32) {
-	le.PutUint32(Body(block)[slot*ChecksumSize:], sum)
+	le.PutUint32(Body(block)[slot*checksumSize:], sum)
 }
 
 // BitmapBlocks returns the number of blocks that the block bitmap uses.

@@ -7,8 +7,8 @@ import (
 	"syscall"
 )
 
-// MaxFindings is the most entries that each list of a Report holds.
-const MaxFindings = 100_000
+// maxFindings is the most entries that each list of a Report holds.
+const maxFindings = 100_000
 
 // A Report is what Run found and did.
 type Report struct {
@@ -106,14 +106,14 @@ func (l LostRange) String() string {
 	return fmt.Sprintf("%v: %d bytes at offset %d", l.Place, l.Length, l.Offset)
 }
 
-// A list keeps its first MaxFindings entries, and counts the rest.
+// A list keeps its first maxFindings entries, and counts the rest.
 type list[T Finding | LostRange] struct {
 	kept    []T
 	omitted uint64
 }
 
 func (l *list[T]) add(entry T) {
-	if len(l.kept) == MaxFindings {
+	if len(l.kept) == maxFindings {
 		l.omitted++
 		return
 	}

@@ -82,8 +82,8 @@ func ReadSuperblock(dev disk.Device) (Superblock, error) {
 	if err := sb.validate(); err != nil {
 		return Superblock{}, fmt.Errorf("impossible MINIX geometry: %w: %w", err, syscall.EIO)
 	}
-	if size < sb.Size() {
-		return Superblock{}, fmt.Errorf("truncated MINIX volume: it should have %d bytes and has %d: %w", sb.Size(), size, syscall.EIO)
+	if size < sb.size() {
+		return Superblock{}, fmt.Errorf("truncated MINIX volume: it should have %d bytes and has %d: %w", sb.size(), size, syscall.EIO)
 	}
 	if sb.FirstDataZone == 0 {
 		// MINIX 3 stores zero where the number does not fit in 16 bits.
@@ -162,8 +162,8 @@ func (sb Superblock) validate() error {
 // ZoneSize returns the size of a zone in bytes.
 func (sb Superblock) ZoneSize() int64 { return sb.BlockSize << sb.LogZoneSize }
 
-// Size returns the size of the volume in bytes.
-func (sb Superblock) Size() int64 { return int64(sb.Zones) * sb.ZoneSize() }
+// size returns the size of the volume in bytes.
+func (sb Superblock) size() int64 { return int64(sb.Zones) * sb.ZoneSize() }
 
 func (sb Superblock) dataZones() int64 { return int64(sb.Zones - sb.FirstDataZone) }
 
