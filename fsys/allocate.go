@@ -5,6 +5,7 @@ import (
 	"syscall"
 
 	"github.com/inodefs/inodefs/disk/layout"
+	"github.com/inodefs/inodefs/fsys/internal/raw"
 )
 
 // Allocate implements Volume. What it reserves is good for one write: committed
@@ -111,7 +112,7 @@ func (e *Engine) clearEdges(ino Ino, from, to int64) (edges []piece, _ error) {
 		if err != nil {
 			return nil, err
 		}
-		if !file.inline && !allZero(buf[lo:hi]) {
+		if !file.inline && !raw.AllZero(buf[lo:hi]) {
 			clear(buf[lo:hi])
 			edges = append(edges, piece{block, buf})
 		}

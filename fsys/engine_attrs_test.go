@@ -66,7 +66,7 @@ func TestTimesAndOwnersKeepTheirWholeRange(t *testing.T) {
 func TestAccessTimeFollowsThePolicy(t *testing.T) {
 	reads := map[string]func(f *volumetest.Fixture, ino fsys.Ino){
 		"file": func(f *volumetest.Fixture, ino fsys.Ino) { f.Read(ino, 0, 1) },
-		"link": func(f *volumetest.Fixture, ino fsys.Ino) { f.Must(second(f.Readlink(ino))) },
+		"link": func(f *volumetest.Fixture, ino fsys.Ino) { f.Must(errorOf(f.Readlink(ino))) },
 		"dir": func(f *volumetest.Fixture, ino fsys.Ino) {
 			f.Must(f.ReadDir(ino, 0, func(fsys.DirEntry) bool { return true }))
 		},
@@ -137,6 +137,6 @@ func TestChangeOfContentsOrOwnerRemovesCapabilities(t *testing.T) {
 		ino := f.WriteFile("f", nil)
 		f.Must(f.SetXattr(ino, "security.capability", []byte("caps"), 0))
 		workload.NewPair(f).Do(op)
-		f.WantErr(second(f.GetXattr(ino, "security.capability")), fsys.ErrNoXattr)
+		f.WantErr(errorOf(f.GetXattr(ino, "security.capability")), fsys.ErrNoXattr)
 	}
 }

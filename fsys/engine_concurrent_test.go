@@ -184,7 +184,7 @@ func TestStalledDeviceCallDoesNotStopReadsOfOtherFiles(t *testing.T) {
 		select {
 		case call := <-stalled:
 			read := make(chan error, 1)
-			go func() { read <- second(fsys.NewFS(f.Volume).ReadFile("other")) }()
+			go func() { read <- errorOf(fsys.NewFS(f.Volume).ReadFile("other")) }()
 			select {
 			case err := <-read:
 				f.WantErr(err, nil)

@@ -30,7 +30,7 @@ func TestMistakesWithContentsGetLinuxsErrorsAndChangeNothing(t *testing.T) {
 		return err
 	}
 	truncate := func(ino fsys.Ino, size int64) error {
-		return second(f.SetAttr(ino, fsys.Change{Fields: fsys.ChangeSize | fsys.ChangeUID, Size: size, UID: 9}))
+		return errorOf(f.SetAttr(ino, fsys.Change{Fields: fsys.ChangeSize | fsys.ChangeUID, Size: size, UID: 9}))
 	}
 	before := f.Tree()
 	f.Clock.Advance(time.Hour)
@@ -38,9 +38,9 @@ func TestMistakesWithContentsGetLinuxsErrorsAndChangeNothing(t *testing.T) {
 		name      string
 		got, want error
 	}{
-		{"read of a directory", second(f.ReadAt(fsys.RootIno, make([]byte, 1), 0)), syscall.EISDIR},
-		{"read of a symlink", second(f.ReadAt(link, make([]byte, 1), 0)), syscall.EINVAL},
-		{"read before the start", second(f.ReadAt(file, make([]byte, 1), -1)), syscall.EINVAL},
+		{"read of a directory", errorOf(f.ReadAt(fsys.RootIno, make([]byte, 1), 0)), syscall.EISDIR},
+		{"read of a symlink", errorOf(f.ReadAt(link, make([]byte, 1), 0)), syscall.EINVAL},
+		{"read before the start", errorOf(f.ReadAt(file, make([]byte, 1), -1)), syscall.EINVAL},
 		{"write to a directory", write(fsys.RootIno, 0), syscall.EISDIR},
 		{"write before the start", write(file, -1), syscall.EINVAL},
 		{"write past the largest size", write(file, math.MaxInt64), syscall.EFBIG},
@@ -52,9 +52,9 @@ func TestMistakesWithContentsGetLinuxsErrorsAndChangeNothing(t *testing.T) {
 		{"allocate past the largest size", f.Allocate(file, 2, math.MaxInt64, 0), syscall.EFBIG},
 		{"punch and zero at once", f.Allocate(file, 0, 1, fsys.AllocatePunch|fsys.AllocateZero), syscall.EOPNOTSUPP},
 		{"swap with a directory", f.SwapContents(file, fsys.RootIno), syscall.EISDIR},
-		{"data at the end", second(f.NextData(file, 4)), syscall.ENXIO},
-		{"hole at the end", second(f.NextHole(file, 4)), syscall.ENXIO},
-		{"data before the start", second(f.NextData(file, -1)), syscall.ENXIO},
+		{"data at the end", errorOf(f.NextData(file, 4)), syscall.ENXIO},
+		{"hole at the end", errorOf(f.NextHole(file, 4)), syscall.ENXIO},
+		{"data before the start", errorOf(f.NextData(file, -1)), syscall.ENXIO},
 	} {
 		if !errors.Is(c.got, c.want) {
 			t.Errorf("%s: %v, want %v", c.name, c.got, c.want)
@@ -187,9 +187,9 @@ func TestDamagedDataIsEIOAndIsReported(t *testing.T) {
 	ino := f.WriteFile("file", data)
 	f.Reopen()
 	off := offsetOf(f, data[block:2*block])
-	f.Must(second(f.Device.WriteAt([]byte{data[block] ^ 1}, off)))
+	f.Must(errorOf(f.Device.WriteAt([]byte{data[block] ^ 1}, off)))
 
-	f.WantErr(second(f.ReadAt(ino, make([]byte, 1), 2*block-1)), syscall.EIO)
+	f.WantErr(errorOf(f.ReadAt(ino, make([]byte, 1), 2*block-1)), syscall.EIO)
 	_, _, err := f.WriteAt(ino, []byte("part"), block+10, 0)
 	f.WantErr(err, syscall.EIO)
 	if reports := f.Reports(); len(reports) == 0 || !strings.Contains(reports[0].Error(), fmt.Sprint("block ", off/block)) {
@@ -204,7 +204,7 @@ func offsetOf(f *volumetest.Fixture, contents []byte) int64 {
 	f.T.Helper()
 	got := make([]byte, block)
 	for _, off := range f.Device.Written() {
-		if f.Must(second(f.Device.ReadAt(got, off))); bytes.Equal(got, contents) {
+		if f.Must(errorOf(f.Device.ReadAt(got, off))); bytes.Equal(got, contents) {
 			return off
 		}
 	}

@@ -59,11 +59,11 @@ func TestUnnamedFileLastsOnlyIfItIsLinked(t *testing.T) {
 		f.Write(attr.Ino, data, 0)
 		inos[i] = attr.Ino
 	}
-	f.Must(second(f.Link(inos[0], fsys.RootIno, "named")))
+	f.Must(errorOf(f.Link(inos[0], fsys.RootIno, "named")))
 	f.Must(f.Sync())
 	f.Kill()
 	f.WantFile("named", data)
-	f.WantErr(second(f.GetAttr(inos[1])), syscall.ESTALE)
+	f.WantErr(errorOf(f.GetAttr(inos[1])), syscall.ESTALE)
 }
 
 func TestRemovedDirectoryTakesNoNewNames(t *testing.T) {
@@ -72,8 +72,8 @@ func TestRemovedDirectoryTakesNoNewNames(t *testing.T) {
 	f.Mkdir("dir")
 	dir := f.Hold("dir")
 	f.Remove("dir")
-	f.WantErr(second(f.Create(dir, "x", regular)), syscall.ENOENT)
-	f.WantErr(second(f.Link(file, dir, "x")), syscall.ENOENT)
+	f.WantErr(errorOf(f.Create(dir, "x", regular)), syscall.ENOENT)
+	f.WantErr(errorOf(f.Link(file, dir, "x")), syscall.ENOENT)
 	f.WantErr(f.Rename(fsys.RootIno, "file", dir, "x", fsys.RenameOptions{}), syscall.ENOENT)
 	if attr, err := f.GetAttr(dir); err != nil || attr.Links != 0 {
 		t.Errorf("the directory has %d links (%v)", attr.Links, err)
@@ -109,7 +109,7 @@ func TestClosedVolumeRefusesCalls(t *testing.T) {
 	f.Shut()
 	rec := f.Device.Record()
 	_, _, writeErr := v.WriteAt(ino, volumetest.Bytes(1, block), 0, 0)
-	for i, err := range []error{writeErr, second(v.GetAttr(ino)), second(v.Create(fsys.RootIno, "x", regular)), v.Sync()} {
+	for i, err := range []error{writeErr, errorOf(v.GetAttr(ino)), errorOf(v.Create(fsys.RootIno, "x", regular)), v.Sync()} {
 		if err == nil {
 			t.Errorf("call %d succeeded", i)
 		}

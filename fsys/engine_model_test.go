@@ -18,7 +18,6 @@ const (
 )
 
 // second drops the first of two results.
-func second[T any](_ T, err error) error { return err }
 
 func TestEngineAgreesWithTheModel(t *testing.T) {
 	for _, c := range []struct {

@@ -31,23 +31,23 @@ func TestMistakesWithNamesGetLinuxsErrorsAndChangeNothing(t *testing.T) {
 		name      string
 		got, want error
 	}{
-		{"lookup of what is missing", second(f.Lookup(root, "missing")), syscall.ENOENT},
-		{"lookup in a file", second(f.Lookup(file, "x")), syscall.ENOTDIR},
-		{"lookup of a long name", second(f.Lookup(root, long)), syscall.ENAMETOOLONG},
+		{"lookup of what is missing", errorOf(f.Lookup(root, "missing")), syscall.ENOENT},
+		{"lookup in a file", errorOf(f.Lookup(file, "x")), syscall.ENOTDIR},
+		{"lookup of a long name", errorOf(f.Lookup(root, long)), syscall.ENAMETOOLONG},
 		{"listing of a file", f.ReadDir(file, 0, func(fsys.DirEntry) bool { return true }), syscall.ENOTDIR},
-		{"readlink of a file", second(f.Readlink(file)), syscall.EINVAL},
-		{"create of what exists", second(f.Create(root, "dir", regular)), syscall.EEXIST},
-		{"create of dot", second(f.Create(dir, ".", regular)), syscall.EEXIST},
-		{"create of dot dot", second(f.Create(dir, "..", regular)), syscall.EEXIST},
-		{"create of no name", second(f.Create(root, "", regular)), syscall.ENOENT},
-		{"create of a long name", second(f.Create(root, long, regular)), syscall.ENAMETOOLONG},
-		{"create with a slash", second(f.Create(root, "a/b", regular)), syscall.EINVAL},
-		{"create with a NUL", second(f.Create(root, "a\x00", regular)), syscall.EINVAL},
-		{"create of an unknown type", second(f.Create(root, "x", fsys.Spec{Mode: fsys.TypeMask})), syscall.EINVAL},
-		{"symlink to nothing", second(f.Create(root, "x", symlink(""))), syscall.ENOENT},
-		{"symlink to a long target", second(f.Create(root, "x", symlink(strings.Repeat("t", fsys.MaxTarget+1)))), syscall.ENAMETOOLONG},
-		{"link to a directory", second(f.Link(sub, root, "x")), syscall.EPERM},
-		{"link over a name", second(f.Link(file, root, "dir")), syscall.EEXIST},
+		{"readlink of a file", errorOf(f.Readlink(file)), syscall.EINVAL},
+		{"create of what exists", errorOf(f.Create(root, "dir", regular)), syscall.EEXIST},
+		{"create of dot", errorOf(f.Create(dir, ".", regular)), syscall.EEXIST},
+		{"create of dot dot", errorOf(f.Create(dir, "..", regular)), syscall.EEXIST},
+		{"create of no name", errorOf(f.Create(root, "", regular)), syscall.ENOENT},
+		{"create of a long name", errorOf(f.Create(root, long, regular)), syscall.ENAMETOOLONG},
+		{"create with a slash", errorOf(f.Create(root, "a/b", regular)), syscall.EINVAL},
+		{"create with a NUL", errorOf(f.Create(root, "a\x00", regular)), syscall.EINVAL},
+		{"create of an unknown type", errorOf(f.Create(root, "x", fsys.Spec{Mode: fsys.TypeMask})), syscall.EINVAL},
+		{"symlink to nothing", errorOf(f.Create(root, "x", symlink(""))), syscall.ENOENT},
+		{"symlink to a long target", errorOf(f.Create(root, "x", symlink(strings.Repeat("t", fsys.MaxTarget+1)))), syscall.ENAMETOOLONG},
+		{"link to a directory", errorOf(f.Link(sub, root, "x")), syscall.EPERM},
+		{"link over a name", errorOf(f.Link(file, root, "dir")), syscall.EEXIST},
 		{"unlink of a directory", f.Unlink(root, "empty"), syscall.EISDIR},
 		{"unlink of dot", f.Unlink(sub, "."), syscall.EISDIR},
 		{"rmdir of a file", f.Rmdir(dir, "file"), syscall.ENOTDIR},
@@ -80,8 +80,8 @@ func TestInodeThatDoesNotExistIsAnError(t *testing.T) {
 	freed := f.WriteFile("freed", nil)
 	f.Remove("freed")
 	for _, ino := range []fsys.Ino{0, freed, 100, math.MaxUint64} {
-		f.WantErr(second(f.GetAttr(ino)), syscall.ESTALE)
-		f.WantErr(second(f.Link(ino, fsys.RootIno, "back")), syscall.ESTALE)
+		f.WantErr(errorOf(f.GetAttr(ino)), syscall.ESTALE)
+		f.WantErr(errorOf(f.Link(ino, fsys.RootIno, "back")), syscall.ESTALE)
 		f.Forget(ino, 1)
 	}
 }
@@ -124,7 +124,7 @@ func TestListingSeesEachLastingEntryOnceWhileOthersComeAndGo(t *testing.T) {
 	f := volumetest.New(t, 16*mib)
 	dir, file := f.Mkdir("d"), f.WriteFile("file", nil)
 	link := func(kind string, i int) {
-		f.Must(second(f.Link(file, dir, fmt.Sprintf("%s%0100d", kind, i))))
+		f.Must(errorOf(f.Link(file, dir, fmt.Sprintf("%s%0100d", kind, i))))
 		f.Forget(file, 1)
 	}
 	const count = 2000

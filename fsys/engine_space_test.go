@@ -163,7 +163,7 @@ func TestRunningOutOfInodesIsENOSPCUntilOneIsFreed(t *testing.T) {
 		f.WriteFile(fmt.Sprint(i), nil)
 	}
 	before := f.Tree()
-	f.WantErr(second(f.Create(fsys.RootIno, "more", regular)), syscall.ENOSPC)
+	f.WantErr(errorOf(f.Create(fsys.RootIno, "more", regular)), syscall.ENOSPC)
 	f.WantErr(f.Rename(fsys.RootIno, "0", fsys.RootIno, "more", fsys.RenameOptions{Whiteout: true}), syscall.ENOSPC)
 	f.WantTree(before)
 	f.Remove("7")

@@ -52,7 +52,7 @@ func TestMistakesWithXattrsGetLinuxsErrorsAndChangeNothing(t *testing.T) {
 		name      string
 		got, want error
 	}{
-		{"get of what is missing", second(f.GetXattr(file, "user.missing")), fsys.ErrNoXattr},
+		{"get of what is missing", errorOf(f.GetXattr(file, "user.missing")), fsys.ErrNoXattr},
 		{"remove of what is missing", f.RemoveXattr(file, "user.missing"), fsys.ErrNoXattr},
 		{"replace of what is missing", f.SetXattr(file, "user.missing", nil, fsys.XattrReplace), fsys.ErrNoXattr},
 		{"create of what is there", f.SetXattr(file, "user.there", nil, fsys.XattrCreate), syscall.EEXIST},

@@ -3,6 +3,8 @@ package fsys
 import (
 	"bytes"
 	"io"
+
+	"github.com/inodefs/inodefs/fsys/internal/raw"
 )
 
 // Replace gives the file the contents of r in one step: other readers, and the
@@ -48,7 +50,7 @@ func fillDraft(v Volume, draft Ino, r io.Reader) error {
 		if err != nil {
 			return err
 		}
-		if zeros := bytes.Count(chunk.Bytes(), []byte{0}); int64(zeros) < n {
+		if !raw.AllZero(chunk.Bytes()) {
 			if _, _, err := v.WriteAt(draft, chunk.Bytes(), size, 0); err != nil {
 				return err
 			}

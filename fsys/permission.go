@@ -181,7 +181,7 @@ func (c *viewCall) permitXattr(file Attr, name string, want permission) error {
 	}
 	switch namespace, _, _ := strings.Cut(name, "."); namespace {
 	case "system", "security":
-		isACL := name == layout.ACLAccess || name == layout.ACLDefault
+		isACL := layout.IsACL(name)
 		switch {
 		case isACL && file.Mode.Type() == TypeSymlink:
 			return syscall.EOPNOTSUPP

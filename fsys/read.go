@@ -1,12 +1,12 @@
 package fsys
 
 import (
-	"bytes"
 	"fmt"
 	"sync"
 	"syscall"
 
 	"github.com/inodefs/inodefs/disk/layout"
+	"github.com/inodefs/inodefs/fsys/internal/raw"
 )
 
 // maxStep is the most blocks that one step reads or writes: enough for 1 MiB at
@@ -113,7 +113,7 @@ func (e *Engine) readBlocks(ino Ino, first uint64, buf []byte) (file fileState, 
 		copy(buf, m.inline[:])
 	}
 	if end := uint64(file.size) - first*blockSize; end < uint64(len(buf)) {
-		file.staleTail = !allZero(buf[end:])
+		file.staleTail = !raw.AllZero(buf[end:])
 		clear(buf[end:])
 	}
 	return file, nil
@@ -164,8 +164,3 @@ func (e *Engine) readMapped(ino Ino, m *blockMap, first uint64, buf []byte) erro
 	clear(buf[filled*blockSize:])
 	return nil
 }
-
-var zeroBlock [blockSize]byte
-
-// allZero reports whether b, which is at most a block, holds only zeros.
-func allZero(b []byte) bool { return bytes.Equal(b, zeroBlock[:len(b)]) }

@@ -62,20 +62,13 @@ func (t *tree) ref(addr layout.Addr) layout.Ref {
 	return layout.Ref{Addr: addr, Kind: t.kind(), Owner: uint64(t.in.ino), Generation: t.in.Generation}
 }
 
-func nodeOf(block []byte, err error) (layout.Node, error) {
-	if err != nil {
-		return nil, err
-	}
-	return layout.Body(block), nil
-}
-
 // Read implements btree.Store, as do Write, New, Free and Damaged.
 func (t *tree) Read(addr layout.Addr) (layout.Node, error) {
-	return nodeOf(t.in.tx.blocks.Read(t.ref(addr)))
+	return btree.NodeOf(t.in.tx.blocks.Read(t.ref(addr)))
 }
 
 func (t *tree) Write(addr layout.Addr) (layout.Node, error) {
-	return nodeOf(t.in.tx.blocks.Write(t.ref(addr)))
+	return btree.NodeOf(t.in.tx.blocks.Write(t.ref(addr)))
 }
 
 func (t *tree) New() (layout.Addr, layout.Node, error) {
@@ -84,7 +77,7 @@ func (t *tree) New() (layout.Addr, layout.Node, error) {
 		return 0, nil, err
 	}
 	t.in.Blocks++
-	node, err := nodeOf(t.in.tx.blocks.Init(t.ref(run.Start)))
+	node, err := btree.NodeOf(t.in.tx.blocks.Init(t.ref(run.Start)))
 	return run.Start, node, err
 }
 

@@ -1,6 +1,10 @@
 package fsys
 
-import "syscall"
+import (
+	"syscall"
+
+	"github.com/inodefs/inodefs/disk/layout"
+)
 
 // Ino is an inode number. It is never zero.
 type Ino uint64
@@ -10,10 +14,10 @@ const RootIno Ino = 1
 
 // Limits that every volume keeps to, in bytes.
 const (
-	MaxName       = 255
-	MaxTarget     = 4095 // of a symbolic link
-	MaxXattrName  = 255
-	MaxXattrValue = 64 << 10
+	MaxName       = layout.MaxName
+	MaxTarget     = layout.MaxTarget // of a symbolic link
+	MaxXattrName  = layout.MaxName
+	MaxXattrValue = layout.MaxXattrValue
 )
 
 // ErrNoXattr reports that an inode has no extended attribute of that name.

@@ -6,12 +6,13 @@ import (
 
 	"github.com/inodefs/inodefs/disk/layout"
 	"github.com/inodefs/inodefs/fsys/internal/btree"
+	"github.com/inodefs/inodefs/fsys/internal/raw"
 )
 
 func (r *repair) mendContents() {
 	spokenFor := r.sharedNodes()
 	r.eachTroubled(func(in *inode, t *tally) {
-		if !allZero(in.padding()) {
+		if !raw.AllZero(in.padding()) {
 			clear(in.padding())
 			r.save(in)
 			r.note(Place{Inode: in.ino}, "cleared the bytes past its size")

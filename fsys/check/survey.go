@@ -5,6 +5,7 @@ import (
 	"fmt"
 
 	"github.com/inodefs/inodefs/disk/layout"
+	"github.com/inodefs/inodefs/fsys/internal/raw"
 )
 
 // A scope says how much a survey reads.
@@ -73,7 +74,7 @@ func (s *survey) run() error {
 
 // high returns the last inode in the part of the table that has been written.
 func (s *survey) high() uint64 {
-	return min(divideUp(max(s.state.InodeHigh, 1), layout.InodesPerBlock)*layout.InodesPerBlock, s.sb.Inodes)
+	return min(raw.RoundUp(max(s.state.InodeHigh, 1), layout.InodesPerBlock), s.sb.Inodes)
 }
 
 func at(addr layout.Addr, ino uint64) Place { return Place{Block: new(uint64(addr)), Inode: ino} }

@@ -1,6 +1,9 @@
 package check
 
-import "github.com/inodefs/inodefs/disk/layout"
+import (
+	"github.com/inodefs/inodefs/disk/layout"
+	"github.com/inodefs/inodefs/fsys/internal/raw"
+)
 
 func (s *survey) checkInodes() {
 	var in inode
@@ -32,7 +35,7 @@ func (s *survey) checkInode(in *inode) {
 		t.flags |= suspect
 		s.inodeFault(in.ino, "a repair could not verify it, and has yet to move it to lost+found")
 	}
-	if !allZero(in.padding()) {
+	if !raw.AllZero(in.padding()) {
 		s.inodeFault(in.ino, "it has bytes past its size")
 	}
 

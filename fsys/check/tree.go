@@ -2,6 +2,9 @@ package check
 
 import "github.com/inodefs/inodefs/disk/layout"
 
+// zeros is the root of an empty tree.
+var zeros [layout.InodeSize]byte
+
 // noLimit is above every key.
 const noLimit = layout.MaxKey + 1
 

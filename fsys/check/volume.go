@@ -7,6 +7,7 @@ import (
 
 	"github.com/inodefs/inodefs/disk"
 	"github.com/inodefs/inodefs/disk/layout"
+	"github.com/inodefs/inodefs/fsys/internal/raw"
 )
 
 // maxRead is the most blocks that one call of the device reads.
@@ -132,7 +133,7 @@ func (v *volume) readNode(ref layout.Ref, block []byte) (layout.Node, error) {
 // damage to its block.
 func (v *volume) eachSlot(high uint64, visit func(ino uint64, slot []byte, err error)) {
 	ino := uint64(1)
-	table := layout.Run{Start: v.sb.InodeTable.Start, Count: divideUp(high, layout.InodesPerBlock)}
+	table := layout.Run{Start: v.sb.InodeTable.Start, Count: raw.DivideUp(high, layout.InodesPerBlock)}
 	v.eachBlock(table, func(_ layout.Addr, block []byte, readable bool) {
 		ref, _ := v.sb.InodeRef(ino)
 		err := v.verify(ref, block, readable)
@@ -164,7 +165,7 @@ func (v *volume) decode(in *inode, ino uint64, slot []byte) error {
 	switch err := v.sb.DecodeInode(&in.Inode, ino, slot); {
 	case err != nil:
 		return err
-	case in.Mode == 0 && !allZero(slot):
+	case in.Mode == 0 && !raw.AllZero(slot):
 		return v.sb.InodeDamaged(ino, "it is free, and not empty")
 	case ino == layout.RootInode && in.Type() != layout.TypeDir:
 		return v.sb.InodeDamaged(ino, "the root is not a directory")
@@ -173,7 +174,7 @@ func (v *volume) decode(in *inode, ino uint64, slot []byte) error {
 }
 
 // fileBlocks returns the number of blocks that the inode's size covers.
-func (in *inode) fileBlocks() uint64 { return divideUp(in.Size, layout.BlockSize) }
+func (in *inode) fileBlocks() uint64 { return raw.DivideUp(in.Size, layout.BlockSize) }
 
 // padding returns the bytes of an inline inode that must be zeros.
 func (in *inode) padding() []byte {
@@ -182,10 +183,3 @@ func (in *inode) padding() []byte {
 	}
 	return in.Data[min(in.Size, layout.InlineSize):]
 }
-
-var zeros [layout.InodeSize]byte
-
-// allZero is for at most an inode's bytes.
-func allZero(b []byte) bool { return string(b) == string(zeros[:len(b)]) }
-
-func divideUp(n, by uint64) uint64 { return (n + by - 1) / by }

@@ -8,6 +8,7 @@ import (
 	"syscall"
 
 	"github.com/inodefs/inodefs/fsys"
+	"github.com/inodefs/inodefs/fsys/internal/raw"
 )
 
 // maxNames bounds both the names in one directory and those kept in memory.
@@ -110,7 +111,7 @@ func (v *Volume) readDirectory(in Inode) *directory {
 			if len(d.entries) == maxNames {
 				return fmt.Errorf("directory inode %d has more than %d names: %w", in.Ino, maxNames, syscall.EFBIG)
 			}
-			e.Name = untilNUL(block[at+width : at+slot])
+			e.Name = raw.UntilNUL(block[at+width : at+slot])
 			d.damage = cmp.Or(d.damage, v.admit(d, e))
 		}
 		return nil

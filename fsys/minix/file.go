@@ -1,10 +1,10 @@
 package minix
 
 import (
-	"bytes"
 	"syscall"
 
 	"github.com/inodefs/inodefs/fsys"
+	"github.com/inodefs/inodefs/fsys/internal/raw"
 )
 
 // ReadAt implements fsys.Volume.
@@ -113,15 +113,9 @@ func (v *Volume) Readlink(ino fsys.Ino) (string, error) {
 	if err := v.readContents(in, b, 0); err != nil {
 		return "", err
 	}
-	target := untilNUL(b)
+	target := raw.UntilNUL(b)
 	if target == "" {
 		return "", v.damage("inode %d is a symbolic link with no target", ino)
 	}
 	return target, nil
-}
-
-// untilNUL returns the string in a field, which has no terminator if it is full.
-func untilNUL(field []byte) string {
-	text, _, _ := bytes.Cut(field, []byte{0})
-	return string(text)
 }

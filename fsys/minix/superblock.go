@@ -8,6 +8,7 @@ import (
 	"syscall"
 
 	"github.com/inodefs/inodefs/disk"
+	"github.com/inodefs/inodefs/fsys/internal/raw"
 )
 
 const (
@@ -172,7 +173,7 @@ func (sb Superblock) metadataZones() int64 {
 	return sb.zonesFor(sb.inodeTable() + int64(sb.Inodes)*sb.inodeSize())
 }
 
-func (sb Superblock) zonesFor(size int64) int64 { return (size + sb.ZoneSize() - 1) / sb.ZoneSize() }
+func (sb Superblock) zonesFor(size int64) int64 { return raw.DivideUp(size, sb.ZoneSize()) }
 
 // Where the regions start, in bytes.
 

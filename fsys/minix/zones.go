@@ -1,6 +1,10 @@
 package minix
 
-import "errors"
+import (
+	"errors"
+
+	"github.com/inodefs/inodefs/fsys/internal/raw"
+)
 
 // An inode names its first zones itself, and the rest through trees of depth
 // one, two and three. A node of a tree is the first block of a zone, filled with
@@ -91,7 +95,7 @@ func (w *zoneWalk) descend(zone uint32, first, span int64) error {
 
 	span /= sb.fanout()
 	lo := max(w.from-first, 0) / span
-	hi := min((w.to-first+span-1)/span, sb.fanout())
+	hi := min(raw.DivideUp(w.to-first, span), sb.fanout())
 	width := sb.zoneNumberSize()
 	numbers := make([]byte, (hi-lo)*width)
 	if err := w.v.read(numbers, devOff+lo*width); err != nil {

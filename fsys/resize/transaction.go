@@ -6,6 +6,7 @@ import (
 
 	"github.com/inodefs/inodefs/disk/layout"
 	"github.com/inodefs/inodefs/fsys/internal/alloc"
+	"github.com/inodefs/inodefs/fsys/internal/btree"
 	"github.com/inodefs/inodefs/fsys/internal/cache"
 	"github.com/inodefs/inodefs/fsys/internal/journal"
 )
@@ -129,15 +130,12 @@ func (t *tree) ref(addr layout.Addr) layout.Ref {
 	return layout.Ref{Addr: addr, Kind: t.kind, Owner: t.ino, Generation: t.inode.Generation}
 }
 
-func node(block []byte, err error) (layout.Node, error) {
-	if err != nil {
-		return nil, err
-	}
-	return layout.Body(block), nil
+func (t *tree) Read(addr layout.Addr) (layout.Node, error) {
+	return btree.NodeOf(t.blocks.Read(t.ref(addr)))
 }
-
-func (t *tree) Read(addr layout.Addr) (layout.Node, error)  { return node(t.blocks.Read(t.ref(addr))) }
-func (t *tree) Write(addr layout.Addr) (layout.Node, error) { return node(t.blocks.Write(t.ref(addr))) }
+func (t *tree) Write(addr layout.Addr) (layout.Node, error) {
+	return btree.NodeOf(t.blocks.Write(t.ref(addr)))
+}
 
 func (t *tree) New() (layout.Addr, layout.Node, error) {
 	run, err := t.alloc.Take(alloc.Request{Count: 1})
@@ -145,7 +143,7 @@ func (t *tree) New() (layout.Addr, layout.Node, error) {
 		return 0, nil, err
 	}
 	t.inode.Blocks++
-	n, err := node(t.blocks.Init(t.ref(run.Start)))
+	n, err := btree.NodeOf(t.blocks.Init(t.ref(run.Start)))
 	return run.Start, n, err
 }
 

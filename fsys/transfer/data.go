@@ -1,13 +1,13 @@
 package transfer
 
 import (
-	"bytes"
 	"context"
 	"errors"
 	"fmt"
 	"io"
 	"syscall"
 
+	"github.com/inodefs/inodefs/fsys/internal/raw"
 	"github.com/inodefs/inodefs/fsys/transfer/internal/tar"
 )
 
@@ -92,7 +92,7 @@ func (d *data) writeTo(write writeFunc) error {
 	var gathered []byte // the current chunk, from its beginning
 	var at int64        // where that is in the file
 	flush := func() error {
-		whole := min(roundUp(int64(len(gathered))), d.entry.Size-at)
+		whole := min(raw.RoundUp(int64(len(gathered)), blockSize), d.entry.Size-at)
 		return writeNonZero(append(gathered, make([]byte, whole-int64(len(gathered)))...), at, write)
 	}
 	err := d.writeSpans(func(p []byte, off int64) error {
@@ -112,14 +112,12 @@ func (d *data) writeTo(write writeFunc) error {
 	return flush()
 }
 
-var zeroBlock [blockSize]byte
-
 func writeNonZero(p []byte, off int64, write writeFunc) error {
 	for start := 0; start < len(p); {
 		end := start
 		for end < len(p) {
 			block := p[end:min(end+blockSize, len(p))]
-			if bytes.Equal(block, zeroBlock[:len(block)]) {
+			if raw.AllZero(block) {
 				break
 			}
 			end += len(block)
@@ -133,8 +131,6 @@ func writeNonZero(p []byte, off int64, write writeFunc) error {
 	}
 	return nil
 }
-
-func roundUp(size int64) int64 { return (size + blockSize - 1) / blockSize * blockSize }
 
 // findSpans maps a file of the given size with the two halves of lseek(2).
 func findSpans(size int64, nextData, nextHole func(int64) (int64, error)) (spans []tar.Span, err error) {

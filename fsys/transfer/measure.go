@@ -10,6 +10,7 @@ import (
 
 	"github.com/inodefs/inodefs/disk/layout"
 	"github.com/inodefs/inodefs/fsys"
+	"github.com/inodefs/inodefs/fsys/internal/raw"
 )
 
 // Totals say how much a copy would make.
@@ -117,13 +118,13 @@ func (m *measurer) addData(d *data) error {
 func (m *measurer) addPiece(fileSize, off, length int64) {
 	if fileSize > layout.InlineSize {
 		m.MinSpace += max(length-layout.InlineSize, 0)
-		m.MaxSpace += roundUp(off%blockSize + length)
+		m.MaxSpace += raw.RoundUp(off%blockSize+length, blockSize)
 	}
 }
 
 func (m *measurer) addRecords(bytes int) {
 	if bytes > fitsInInode {
-		m.MaxSpace += roundUp(int64(bytes))
+		m.MaxSpace += raw.RoundUp(int64(bytes), blockSize)
 	}
 }
 

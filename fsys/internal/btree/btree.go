@@ -24,6 +24,15 @@ type Store interface {
 	Damaged(addr layout.Addr, problem error) error
 }
 
+// NodeOf returns the node in a block that a Store has fetched, or the error in
+// fetching it.
+func NodeOf(block []byte, err error) (layout.Node, error) {
+	if err != nil {
+		return nil, err
+	}
+	return layout.Body(block), nil
+}
+
 // A Tree maps keys to items. The items that it returns lie in its nodes, and last
 // until the next change.
 type Tree struct {

@@ -1,7 +1,6 @@
 package volumetest
 
 import (
-	"bytes"
 	"cmp"
 	"errors"
 	"fmt"
@@ -10,16 +9,14 @@ import (
 	"syscall"
 
 	"github.com/inodefs/inodefs/fsys"
+	"github.com/inodefs/inodefs/fsys/internal/raw"
 )
 
 // denseLimit is the size up to which a file is read whole, holes and all. The
 // holes of a larger one are taken on trust.
 const denseLimit = 1 << 20
 
-var (
-	zeroBlock [BlockSize]byte
-	buffers   = sync.Pool{New: func() any { return new([32 * BlockSize]byte) }}
-)
+var buffers = sync.Pool{New: func() any { return new([32 * BlockSize]byte) }}
 
 // Snapshot reads everything on a volume. It goes on past errors, which it keeps
 // in each Node's Err and returns together. Reading may change access times,
@@ -171,7 +168,7 @@ func (n *Node) readRange(v fsys.Volume, from, to int64) (first error) {
 		}
 		clear(buf[len(p):min(len(p)+BlockSize, len(buf))])
 		for i := 0; err == nil && i < len(p); i += BlockSize {
-			if block := buf[i : i+BlockSize]; !bytes.Equal(block, zeroBlock[:]) {
+			if block := buf[i : i+BlockSize]; !raw.AllZero(block) {
 				n.Blocks[from+int64(i)] = string(block)
 			}
 		}

@@ -16,6 +16,7 @@ import (
 	"strconv"
 
 	"github.com/inodefs/inodefs/fsys"
+	"github.com/inodefs/inodefs/fsys/internal/raw"
 )
 
 // BlockSize is the unit of a tar stream.
@@ -100,12 +101,7 @@ func Recognize(beginning []byte) bool {
 
 func (b *block) bytes(f field) []byte { return b[f.at : f.at+f.size] }
 
-func (b *block) text(f field) string { return untilNUL(b.bytes(f)) }
-
-func untilNUL(p []byte) string {
-	text, _, _ := bytes.Cut(p, []byte{0})
-	return string(text)
-}
+func (b *block) text(f field) string { return raw.UntilNUL(b.bytes(f)) }
 
 // number reads a field in octal, or in GNU's base 256 if its first bit is set.
 func (b *block) number(f field) (int64, error) {

@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"github.com/inodefs/inodefs/fsys"
+	"github.com/inodefs/inodefs/fsys/internal/raw"
 )
 
 // maxExtension bounds the extended headers and long names of one member.
@@ -120,9 +121,9 @@ func (r *Reader) readExtension(kind byte, into records, room int64) error {
 	}
 	switch kind {
 	case kindLongName:
-		into.setDefault(pathKey, untilNUL(text))
+		into.setDefault(pathKey, raw.UntilNUL(text))
 	case kindLongLink:
-		into.setDefault(linkKey, untilNUL(text))
+		into.setDefault(linkKey, raw.UntilNUL(text))
 	case kindExtended:
 		return into.parse(string(text))
 	case kindGlobal:
