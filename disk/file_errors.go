@@ -4,33 +4,26 @@ import (
 	"errors"
 	"io/fs"
 	"syscall"
+
+	"github.com/inodefs/inodefs/disk/internal/reason"
 )
 
 var (
 	// ErrLocked reports that another holder of a file's lock excludes this one.
 	// It wraps EBUSY.
-	ErrLocked error = &explained{"in use", syscall.EBUSY}
+	ErrLocked = reason.New("in use", syscall.EBUSY)
 
 	// ErrClosing is ErrLocked from a holder that has called [File.MarkClosing]:
 	// the lock is worth waiting for.
-	ErrClosing error = &explained{"in use by a program that is closing it", ErrLocked}
+	ErrClosing = reason.New("in use by a program that is closing it", ErrLocked)
 
 	// ErrHostFull reports that the disk under an image has no room, as opposed
 	// to the volume inside it. It wraps ENOSPC.
-	ErrHostFull error = &explained{"the host's disk is full; free some space on it", syscall.ENOSPC}
+	ErrHostFull = reason.New("the host's disk is full; free some space on it", syscall.ENOSPC)
 
-	errNotStorage = &explained{"neither a regular file nor a block device", syscall.EINVAL}
-	errCutShort   = &explained{"the file was cut short while it was open", syscall.EIO}
+	errNotStorage = reason.New("neither a regular file nor a block device", syscall.EINVAL)
+	errCutShort   = reason.New("the file was cut short while it was open", syscall.EIO)
 )
-
-// An explained error says in its own words what its cause means here.
-type explained struct {
-	text  string
-	cause error
-}
-
-func (e *explained) Error() string { return e.text }
-func (e *explained) Unwrap() error { return e.cause }
 
 // hostError names the file in an error of the host's, and rewords those that
 // would be mistaken for the state of the volume inside it.
@@ -45,9 +38,9 @@ func hostError(op, path string, err error) error {
 	case errors.Is(err, noSpace):
 		err = ErrHostFull
 	case errors.Is(err, syscall.EDQUOT):
-		err = &explained{"the quota on the host's disk is used up; free some space on it", err}
+		err = reason.New("the quota on the host's disk is used up; free some space on it", err)
 	case errors.Is(err, syscall.EFBIG):
-		err = &explained{"the host does not allow a file this large here; choose a smaller size or another disk", err}
+		err = reason.New("the host does not allow a file this large here; choose a smaller size or another disk", err)
 	}
 	return &fs.PathError{Op: op, Path: path, Err: err}
 }

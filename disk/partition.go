@@ -5,6 +5,8 @@ import (
 	"fmt"
 	"strings"
 	"syscall"
+
+	"github.com/inodefs/inodefs/disk/internal/reason"
 )
 
 // ErrNoPartitionTable reports that a disk or a partition is not divided.
@@ -114,7 +116,7 @@ func (t *PartitionTable) SelectWritable(n int) (Partition, error) {
 	return p, nil
 }
 
-func partitionError(text string) error { return &explained{text, syscall.EINVAL} }
+func partitionError(text string) error { return reason.New(text, syscall.EINVAL) }
 
 func (t *PartitionTable) refuse(n int, why string) error {
 	return partitionError(fmt.Sprintf("%s %d %s", t.noun, n, why))

@@ -3,6 +3,8 @@ package disk
 import (
 	"fmt"
 	"syscall"
+
+	"github.com/inodefs/inodefs/disk/internal/reason"
 )
 
 // A window is a range of another device, outside which it touches nothing.
@@ -16,7 +18,7 @@ type window struct {
 func NewWindow(dev Device, off, size int64) (Device, error) {
 	if whole := dev.Info().Size; CheckRange(off, size, whole) != nil {
 		text := fmt.Sprintf("%d bytes at offset %d do not fit in the %d that there are", size, off, whole)
-		return nil, &explained{text, syscall.EINVAL}
+		return nil, reason.New(text, syscall.EINVAL)
 	}
 	return &window{dev, off, size}, nil
 }

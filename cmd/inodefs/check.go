@@ -127,11 +127,11 @@ func writeReport(out *bufio.Writer, name string, r *check.Report, repaired bool)
 	verdict := "clean"
 	switch {
 	case len(r.Remaining) > 0 && repaired:
-		verdict = countFaults(r.Remaining) + " left; if the image is full, delete some files and repair it again"
+		verdict = cli.Count(len(r.Remaining), "fault", "faults") + " left; if the image is full, delete some files and repair it again"
 	case len(r.Remaining) > 0:
-		verdict = countFaults(r.Remaining) + "; copy the image if you can, then run 'inodefs check --repair' on it"
+		verdict = cli.Count(len(r.Remaining), "fault", "faults") + "; copy the image if you can, then run 'inodefs check --repair' on it"
 	case len(r.Faults) > 0:
-		verdict = countFaults(r.Faults) + " repaired"
+		verdict = cli.Count(len(r.Faults), "fault", "faults") + " repaired"
 	}
 	if len(r.Remaining) == 0 {
 		verdict += fmt.Sprintf(", %d of %d inodes and %d of %d blocks in use", r.UsedInodes, r.Inodes, r.UsedBlocks, r.Blocks)
@@ -140,11 +140,4 @@ func writeReport(out *bufio.Writer, name string, r *check.Report, repaired bool)
 		line("%s was not closed; its journal will be replayed when it is next opened", name)
 	}
 	line("%s: %s", name, verdict)
-}
-
-func countFaults(faults []check.Finding) string {
-	if len(faults) == 1 {
-		return "1 fault"
-	}
-	return fmt.Sprintf("%d faults", len(faults))
 }

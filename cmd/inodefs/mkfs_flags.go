@@ -4,7 +4,6 @@ import (
 	"encoding/hex"
 	"errors"
 	"fmt"
-	"math"
 	"os"
 	"strconv"
 	"strings"
@@ -51,12 +50,12 @@ func (o *ownerFlag) String() string {
 
 func (o *ownerFlag) Set(text string) error {
 	user, group, _ := strings.Cut(text, ":")
-	uid, uidErr := strconv.ParseUint(user, 10, 32)
-	gid, gidErr := strconv.ParseUint(group, 10, 32)
-	if uidErr != nil || gidErr != nil || uid == math.MaxUint32 || gid == math.MaxUint32 {
+	uid, uidOK := cli.ParseID(user)
+	gid, gidOK := cli.ParseID(group)
+	if !uidOK || !gidOK {
 		return errors.New("an owner is two numbers, such as 1000:1000")
 	}
-	o.Owner = &transfer.Owner{UID: uint32(uid), GID: uint32(gid)}
+	o.Owner = &transfer.Owner{UID: uid, GID: gid}
 	return nil
 }
 

@@ -3,24 +3,18 @@ package layout
 import (
 	"fmt"
 	"syscall"
+
+	"github.com/inodefs/inodefs/disk/internal/reason"
 )
 
 // The reasons that a device is not opened. The errors returned wrap one of
 // these with the particulars, and each of these wraps a syscall.Errno.
 var (
-	ErrNotImage  error = &refusal{"not an inodefs image", syscall.EINVAL}
-	ErrTruncated error = &refusal{"the image is truncated", syscall.EIO}
-	ErrNewer     error = &refusal{"the image needs a newer inodefs", syscall.ENOTSUP}
-	ErrGeometry  error = &refusal{"cannot lay out the volume", syscall.EINVAL}
+	ErrNotImage  = reason.New("not an inodefs image", syscall.EINVAL)
+	ErrTruncated = reason.New("the image is truncated", syscall.EIO)
+	ErrNewer     = reason.New("the image needs a newer inodefs", syscall.ENOTSUP)
+	ErrGeometry  = reason.New("cannot lay out the volume", syscall.EINVAL)
 )
-
-type refusal struct {
-	text  string
-	errno syscall.Errno
-}
-
-func (r *refusal) Error() string { return r.text }
-func (r *refusal) Unwrap() error { return r.errno }
 
 // A DamageError says that a block does not hold what it must. It wraps EIO.
 type DamageError struct {

@@ -7,7 +7,6 @@ import (
 	"os"
 	"path/filepath"
 	"slices"
-	"strconv"
 	"strings"
 
 	"github.com/sirupsen/logrus"
@@ -15,6 +14,7 @@ import (
 	"golang.org/x/text/encoding/unicode"
 	"golang.org/x/text/transform"
 
+	"github.com/inodefs/inodefs/cmd/internal/cli"
 	"github.com/inodefs/inodefs/fsys"
 )
 
@@ -167,9 +167,9 @@ func setOption(user *fsys.User, name, value string) (err error) {
 }
 
 func parseID(what, text string) (uint32, error) {
-	id, err := strconv.ParseUint(text, 10, 32)
-	if err != nil || id == math.MaxUint32 {
+	id, ok := cli.ParseID(text)
+	if !ok {
 		return 0, fmt.Errorf("%s must be a number from 0 to %d, not %q", what, uint32(math.MaxUint32-1), text)
 	}
-	return uint32(id), nil
+	return id, nil
 }

@@ -2,12 +2,12 @@ package shell
 
 import (
 	"fmt"
-	"math"
 	"regexp"
 	"strconv"
 	"strings"
 	"syscall"
 
+	"github.com/inodefs/inodefs/cmd/internal/cli"
 	"github.com/inodefs/inodefs/fsys"
 )
 
@@ -83,8 +83,8 @@ func parseOwner(text string) (uid, gid int, err error) {
 		if i == 0 && strings.HasPrefix(text, ":") {
 			continue
 		}
-		id, err := strconv.ParseUint(word, 10, 32)
-		if err != nil || id == math.MaxUint32 {
+		id, ok := cli.ParseID(word)
+		if !ok {
 			return 0, 0, fmt.Errorf("%q is not a user; a volume knows only numbers, as in 1000 or 1000:100", text)
 		}
 		ids[i] = int(id)

@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"syscall"
 
+	"github.com/inodefs/inodefs/cmd/internal/cli"
 	"github.com/inodefs/inodefs/fsys"
 )
 
@@ -34,15 +35,8 @@ func (c *call) tree() error {
 		return err
 	}
 	err := c.printf("%s, %s, %s in total\n",
-		counted(w.dirs, "directory", "directories"), counted(w.files, "file", "files"), counted(w.bytes, "byte", "bytes"))
+		cli.Count(w.dirs, "directory", "directories"), cli.Count(w.files, "file", "files"), cli.Count(w.bytes, "byte", "bytes"))
 	return cmp.Or(err, w.unread)
-}
-
-func counted(n uint64, one, many string) string {
-	if n == 1 {
-		return "1 " + one
-	}
-	return fmt.Sprint(n, " ", many)
 }
 
 // walk lists what is below dir. It goes on past a directory that it cannot read.
