@@ -24,7 +24,8 @@ type Report struct {
 	// cannot vouch for their contents.
 	Unverified []Finding `json:"unverified"`
 
-	// Omitted counts the entries that the lists had no room for.
+	// Omitted counts the entries that the lists had no room for: each holds
+	// at most 100,000.
 	Omitted uint64 `json:"omitted"`
 
 	// Dirty says that the last writer had not closed the volume, which is no fault.

@@ -2,8 +2,8 @@ package check
 
 import "github.com/inodefs/inodefs/disk/layout"
 
-// zeros is the root of an empty tree.
-var zeros [layout.InodeSize]byte
+// emptyRoot stands in for the tree of an inode that has none.
+var emptyRoot [layout.InodeSize]byte
 
 // noLimit is above every key.
 const noLimit = layout.MaxKey + 1
@@ -17,7 +17,7 @@ type tree struct {
 // dataTree returns the tree in Data. If there is none, its kind is 0 and it is empty.
 func (in *inode) dataTree() tree {
 	if in.DataKind() == 0 {
-		return in.tree(0, zeros[:])
+		return in.tree(0, emptyRoot[:])
 	}
 	return in.tree(in.DataKind(), in.Data[:])
 }

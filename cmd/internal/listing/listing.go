@@ -1,4 +1,5 @@
-// Package listing prints files as ls(1) does.
+// Package listing prints files as ls(1) does, so that the ls command and the
+// shell agree. It reads no volume: the caller finds the entries and sorts them.
 package listing
 
 import (
