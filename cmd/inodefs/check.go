@@ -2,7 +2,6 @@ package main
 
 import (
 	"bufio"
-	"encoding/json"
 	"errors"
 	"fmt"
 	"io"
@@ -48,9 +47,7 @@ The status is 0 if the image is clean, 1 if it was repaired, 4 if damage is left
 			}
 			out := bufio.NewWriter(cmd.OutOrStdout())
 			if asJSON {
-				encoder := json.NewEncoder(out)
-				encoder.SetIndent("", "  ")
-				err = encoder.Encode(report)
+				err = cli.WriteJSON(out, report)
 			} else {
 				writeReport(out, cli.Escape(args[0]), report, opts.Repair)
 			}

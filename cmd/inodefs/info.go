@@ -1,7 +1,6 @@
 package main
 
 import (
-	"encoding/json"
 	"fmt"
 	"io"
 	"strings"
@@ -36,9 +35,7 @@ func newInfo() *cobra.Command {
 			}
 			out := cmd.OutOrStdout()
 			if asJSON {
-				encoder := json.NewEncoder(out)
-				encoder.SetIndent("", "  ")
-				return encoder.Encode(summary)
+				return cli.WriteJSON(out, summary)
 			}
 			if _, err := io.WriteString(out, summaryText(summary)); err != nil {
 				return err

@@ -8,12 +8,12 @@ import (
 	"slices"
 	"syscall"
 
+	"github.com/inodefs/inodefs/disk/layout"
 	"github.com/inodefs/inodefs/fsys"
-	"github.com/inodefs/inodefs/fsys/transfer/internal/tar"
 )
 
 func existingLevel(dir place) level {
-	return level{place: dir, existed: true, inherits: dir.hasXattr(tar.DefaultACL)}
+	return level{place: dir, existed: true, inherits: dir.hasXattr(layout.ACLDefault)}
 }
 
 // create makes an entry's file, private until setAttributes, and without the
@@ -30,7 +30,7 @@ func (b *builder) create(parent level, name string, e *entry) (place, error) {
 	if err != nil || !parent.inherits {
 		return file, err
 	}
-	for _, acl := range []string{tar.AccessACL, tar.DefaultACL} {
+	for _, acl := range []string{layout.ACLAccess, layout.ACLDefault} {
 		if file.hasXattr(acl) {
 			err = firstError(err, file.removeXattr(acl))
 		}
@@ -91,8 +91,8 @@ func setOwner(file place, e *entry) (fsys.Mode, error) {
 
 func (b *builder) setXattrs(file place, e *entry) error {
 	names := slices.Sorted(maps.Keys(e.xattrs))
-	if i := slices.Index(names, tar.AccessACL); i >= 0 {
-		names = append(slices.Delete(names, i, i+1), tar.AccessACL)
+	if i := slices.Index(names, layout.ACLAccess); i >= 0 {
+		names = append(slices.Delete(names, i, i+1), layout.ACLAccess)
 	}
 	for _, name := range names {
 		err := file.setXattr(name, e.xattrs[name])

@@ -19,8 +19,8 @@ import (
 	"syscall"
 	"time"
 
+	"github.com/inodefs/inodefs/disk/layout"
 	"github.com/inodefs/inodefs/fsys"
-	"github.com/inodefs/inodefs/fsys/transfer/internal/tar"
 )
 
 // A Source is a tree to copy, or a single file.
@@ -179,8 +179,8 @@ func (c *copier) adjust(e *entry) {
 	if c.opts.Umask != 0 {
 		e.Mode &^= c.opts.Umask & fsys.PermMask
 		e.xattrs = maps.Clone(e.xattrs) // the source may keep its own
-		delete(e.xattrs, tar.AccessACL)
-		delete(e.xattrs, tar.DefaultACL)
+		delete(e.xattrs, layout.ACLAccess)
+		delete(e.xattrs, layout.ACLDefault)
 	}
 	e.Ctime, e.Btime = c.opts.Epoch, c.opts.Epoch
 	if epoch := c.opts.Epoch; !epoch.IsZero() {

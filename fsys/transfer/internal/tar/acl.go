@@ -9,20 +9,15 @@ import (
 	"slices"
 	"strconv"
 	"strings"
-)
 
-// The extended attributes that hold ACLs.
-const (
-	AccessACL  = "system.posix_acl_access"
-	DefaultACL = "system.posix_acl_default"
+	"github.com/inodefs/inodefs/disk/layout"
 )
 
 // aclKeys gives the record that holds each as text.
-var aclKeys = map[string]string{AccessACL: "SCHILY.acl.access", DefaultACL: "SCHILY.acl.default"}
+var aclKeys = map[string]string{layout.ACLAccess: "SCHILY.acl.access", layout.ACLDefault: "SCHILY.acl.default"}
 
 // As an attribute, an ACL is a 32-bit version and then its entries in order.
 const (
-	aclVersion     = 2
 	aclHeaderSize  = 4
 	aclEntrySize   = 8
 	minimalACLSize = aclHeaderSize + 3*aclEntrySize // says no more than the mode
@@ -37,7 +32,12 @@ type aclEntry struct {
 var aclClasses = []struct {
 	word         string
 	plain, named uint16
-}{{"user", 0x01, 0x02}, {"group", 0x04, 0x08}, {"mask", 0x10, 0}, {"other", 0x20, 0}}
+}{
+	{"user", layout.ACLUserObj, layout.ACLUser},
+	{"group", layout.ACLGroupObj, layout.ACLGroup},
+	{"mask", layout.ACLMask, 0},
+	{"other", layout.ACLOther, 0},
+}
 
 // formatACL returns an ACL as getfacl -n shows it.
 func formatACL(value []byte) string {
@@ -76,7 +76,7 @@ func parseACL(text string) ([]byte, error) {
 	slices.SortFunc(entries, func(a, b aclEntry) int {
 		return cmp.Or(cmp.Compare(a.Tag, b.Tag), cmp.Compare(a.ID, b.ID))
 	})
-	return binary.Append(binary.LittleEndian.AppendUint32(nil, aclVersion), binary.LittleEndian, entries)
+	return binary.Append(binary.LittleEndian.AppendUint32(nil, layout.ACLVersion), binary.LittleEndian, entries)
 }
 
 // parseACLEntry reads "CLASS:WHO:PERM", to which some writers add ":ID".

@@ -8,6 +8,8 @@ import (
 	"strconv"
 	"strings"
 	"time"
+
+	"github.com/inodefs/inodefs/disk/layout"
 )
 
 // records are the keys and values of pax extended headers.
@@ -135,7 +137,7 @@ func (r records) xattrs() (map[string][]byte, error) {
 		if err != nil {
 			return nil, err
 		}
-		if name == DefaultACL || len(acl) > minimalACLSize {
+		if name == layout.ACLDefault || len(acl) > minimalACLSize {
 			add(name, acl)
 		}
 	}

@@ -13,6 +13,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/inodefs/inodefs/disk/layout"
 	"github.com/inodefs/inodefs/fsys"
 )
 
@@ -34,7 +35,7 @@ func samples(t testing.TB) []*Header {
 		{
 			Name: long, Spans: []Span{{0, 513}},
 			Attr:   fsys.Attr{Mode: fsys.TypeRegular | 0o4755, Size: 513, UID: 1<<32 - 2, GID: 1 << 21, Mtime: time.Unix(1<<40, 1)},
-			Xattrs: map[string][]byte{"user.bytes": []byte("\x00\n="), AccessACL: acl},
+			Xattrs: map[string][]byte{"user.bytes": []byte("\x00\n="), layout.ACLAccess: acl},
 		},
 		{Name: long + ".sparse", Spans: []Span{{4096, 512}, {1 << 20, 1024}}, Attr: fsys.Attr{Mode: fsys.TypeRegular, Size: 2 << 20, Mtime: time.Unix(-1, 5e8)}},
 		{Name: "hole", Attr: fsys.Attr{Mode: fsys.TypeRegular, Size: 9999, Mtime: time.Unix(0, 0)}},
@@ -166,9 +167,9 @@ func TestAZeroedOrAlteredHeaderIsNotTheEnd(t *testing.T) {
 
 func TestAnACLIsReadFromItsTextAlone(t *testing.T) {
 	const text = "user::rw-\nuser:7:r--\ngroup::r--\nmask::r-x\nother::---\n"
-	got, err := records{aclKeys[DefaultACL]: text, aclKeys[AccessACL]: "user::rw-,group::r--,other::r--"}.xattrs()
+	got, err := records{aclKeys[layout.ACLDefault]: text, aclKeys[layout.ACLAccess]: "user::rw-,group::r--,other::r--"}.xattrs()
 	must(t, err)
-	if len(got) != 1 || formatACL(got[DefaultACL]) != text {
+	if len(got) != 1 || formatACL(got[layout.ACLDefault]) != text {
 		t.Errorf("got %q", got)
 	}
 	if _, err := parseACL("user:nobody of this name:r--"); err == nil {
