@@ -51,6 +51,7 @@ func TestUmountRefusesWhatIsNotItsMount(t *testing.T) {
 	dir := tempDir(t)
 	wantRefusal(t, try(t, program(t), "umount", dir), 1, dir, "nothing is mounted")
 	wantRefusal(t, try(t, program(t), "umount", dir+"/missing"), 1, "missing", "no such file")
+	wantRefusal(t, try(t, program(t), "umount", newImage(t, "1M").path), 1, "not a directory", "name the mount point")
 	wantRefusal(t, try(t, program(t), "umount", smallHost(t, "1M")), 1, "tmpfs", "use umount")
 }
 

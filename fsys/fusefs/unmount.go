@@ -27,6 +27,8 @@ func Unmount(dir string) error {
 func unmount(dir string) error {
 	at, err := findMountpoint(dir)
 	switch {
+	case errors.Is(err, unix.ENOTDIR):
+		return fmt.Errorf("%w; name the mount point, which 'findmnt -t %s' lists", err, fsType)
 	case err != nil:
 		return err
 	case at.fsType == "":
