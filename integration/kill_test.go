@@ -13,6 +13,7 @@ import (
 	"path/filepath"
 	"strconv"
 	"sync"
+	"sync/atomic"
 	"syscall"
 	"testing"
 	"time"
@@ -103,16 +104,25 @@ func TestKilledDaemonLeavesAPast(t *testing.T) {
 		copiers := make([]*copier, 2)
 		errs := make([]error, len(copiers))
 		var group sync.WaitGroup
+		var killing atomic.Bool
 		for i := range copiers {
 			copiers[i] = &copier{name: fmt.Sprint(kill, "-", i), rng: rand.New(rand.NewPCG(rng.Uint64(), 0))}
-			group.Go(func() { errs[i] = copiers[i].run(img.dir, pool) })
+			group.Go(func() {
+				if errs[i] = copiers[i].run(img.dir, pool); !killing.Load() {
+					t.Errorf("the copy failed before the kill: %v", errs[i])
+				}
+			})
 		}
 		time.Sleep(time.Duration(rng.Int64N(int64(400 * time.Millisecond))))
+		killing.Store(true)
 		img.kill()
 		group.Wait()
 		for _, err := range errs {
-			if !errors.Is(err, syscall.ENOTCONN) && !errors.Is(err, syscall.ECONNABORTED) {
-				t.Fatalf("the copy failed before the kill: %v", err)
+			// The kernel gives EIO to a request that it was copying to the daemon when
+			// that died. The daemon logs any EIO of its own before it answers.
+			cutShort := errors.Is(err, syscall.EIO) && img.log() == ""
+			if !errors.Is(err, syscall.ENOTCONN) && !errors.Is(err, syscall.ECONNABORTED) && !cutShort {
+				t.Fatalf("the copy failed, and not from the kill: %v", err)
 			}
 		}
 
