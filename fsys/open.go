@@ -48,15 +48,10 @@ func (o Options) withDefaults() Options {
 }
 
 func adviseRepair(err error) error {
-	if isDamage(err) {
+	if layout.IsDamage(err) {
 		return fmt.Errorf("%w; run inodefs check --repair", err)
 	}
 	return err
-}
-
-func isDamage(err error) bool {
-	_, ok := errors.AsType[*layout.DamageError](err)
-	return ok
 }
 
 // claimVolume returns the device through which the volume may be used.
@@ -96,7 +91,7 @@ func (e *Engine) start() (err error) {
 	e.space, e.inodeHigh = alloc.NewSpace(e.sb), e.sb.Inodes
 	if e.opts.ReadOnly {
 		e.cache = cache.New(replay.Overlay(e.dev), e.sb, e.opts.CacheSize)
-		if err := e.readState(); !isDamage(err) { // files can be read without it
+		if err := e.readState(); !layout.IsDamage(err) { // files can be read without it
 			return err
 		}
 		return nil

@@ -1,6 +1,10 @@
 package fsys
 
-import "errors"
+import (
+	"errors"
+
+	"github.com/inodefs/inodefs/disk/layout"
+)
 
 // The orphan list holds each inode whose blocks are yet to be freed: one with no
 // name, or one being trimmed to its size. An inode joins in the step that makes
@@ -72,11 +76,11 @@ func (e *Engine) drainOrphans() error {
 			return err
 		})
 		if err == nil && ino != 0 {
-			if err = e.reap(Ino(ino)); isDamage(err) || errors.Is(err, errInUse) {
+			if err = e.reap(Ino(ino)); layout.IsDamage(err) || errors.Is(err, errInUse) {
 				kept, err = ino, nil
 			}
 		}
-		if isDamage(err) {
+		if layout.IsDamage(err) {
 			return nil
 		}
 		if err != nil || ino == 0 {

@@ -1,6 +1,7 @@
 package layout
 
 import (
+	"errors"
 	"fmt"
 	"syscall"
 
@@ -28,3 +29,9 @@ func (e *DamageError) Error() string {
 }
 
 func (e *DamageError) Unwrap() error { return syscall.EIO }
+
+// IsDamage reports whether err is or wraps a *DamageError.
+func IsDamage(err error) bool {
+	_, ok := errors.AsType[*DamageError](err)
+	return ok
+}

@@ -69,7 +69,7 @@ func examine(dev disk.Device, scope scope) (*survey, *journal.Replay, error) {
 	}
 	v := &volume{dev: dev, sb: sb}
 	replay, logErr := journal.Recover(patient{dev, v}, sb)
-	if logErr != nil && !isDamage(logErr) {
+	if logErr != nil && !layout.IsDamage(logErr) {
 		return nil, nil, fmt.Errorf("reading the journal: %w", logErr)
 	}
 	v.dev = replay.Overlay(dev)

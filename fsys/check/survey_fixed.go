@@ -23,7 +23,7 @@ func (v *volume) verifySuperblock(addr layout.Addr) error {
 		return err
 	}
 	switch sb, err := layout.DecodeSuperblock(block, addr); {
-	case isDamage(err):
+	case layout.IsDamage(err):
 		return err
 	case err != nil || *sb != *v.sb && (sb.UUID != v.sb.UUID || sb.Sequence >= v.sb.Sequence):
 		return ref.Damaged("it disagrees with the other copy")

@@ -24,11 +24,6 @@ type volume struct {
 	spare  [][]byte // buffers that are not in use
 }
 
-func isDamage(err error) bool {
-	_, ok := errors.AsType[*layout.DamageError](err)
-	return ok
-}
-
 // borrow returns a buffer of n blocks, to be given back with giveBack.
 func (v *volume) borrow(n uint64) []byte {
 	size := int(n) * layout.BlockSize
