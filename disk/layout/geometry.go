@@ -37,16 +37,14 @@ type Geometry struct {
 	Journal     Run
 }
 
-const regionCount = 7
-
 // Regions returns the regions, in the superblock's order.
-func (g *Geometry) Regions() [regionCount]*Run {
-	return [...]*Run{&g.Claim, &g.State, &g.InodeBitmap, &g.InodeTable, &g.BlockBitmap, &g.Checksums, &g.Journal}
+func (g *Geometry) Regions() []*Run {
+	return []*Run{&g.Claim, &g.State, &g.InodeBitmap, &g.InodeTable, &g.BlockBitmap, &g.Checksums, &g.Journal}
 }
 
 // needs returns the least length of each region.
-func (g *Geometry) needs() [regionCount]uint64 {
-	return [...]uint64{
+func (g *Geometry) needs() []uint64 {
+	return []uint64{
 		ClaimBlocks, 1,
 		divideUp(g.Inodes, BitsPerBlock), divideUp(g.Inodes, InodesPerBlock),
 		divideUp(g.Blocks, BitsPerBlock), divideUp(g.Blocks, ChecksumsPerBlock),
@@ -58,8 +56,8 @@ func (g *Geometry) needs() [regionCount]uint64 {
 func (g *Geometry) Last() Addr { return Addr(g.Blocks - 1) }
 
 // Fixed returns the blocks that no file can have: superblocks and regions.
-func (g *Geometry) Fixed() [regionCount + 2]Run {
-	return [...]Run{{0, 1}, g.Claim, g.State, g.InodeBitmap, g.InodeTable, g.BlockBitmap, g.Checksums, g.Journal, {g.Last(), 1}}
+func (g *Geometry) Fixed() []Run {
+	return []Run{{0, 1}, g.Claim, g.State, g.InodeBitmap, g.InodeTable, g.BlockBitmap, g.Checksums, g.Journal, {g.Last(), 1}}
 }
 
 // FixedIn counts the fixed blocks in r.
@@ -139,7 +137,7 @@ func Plan(blocks, inodes, journalBlocks uint64) (Geometry, error) {
 		DeleteReserve:    min(max(blocks/1024, 8), 256),
 	}
 	lengths := g.needs()
-	lengths[regionCount-1] = journalBlocks
+	lengths[len(lengths)-1] = journalBlocks
 	next := Addr(1)
 	for i, r := range g.Regions() {
 		*r = Run{next, lengths[i]}

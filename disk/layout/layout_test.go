@@ -133,3 +133,11 @@ func TestRecordsThatEndWithTheirOwnCRCHaveDifferentChecksums(t *testing.T) {
 		t.Error("a stale sector would pass for a new one")
 	}
 }
+
+// Every extent of every node that is read is held to this.
+func TestInDataDoesNotAllocate(t *testing.T) {
+	sb := plan(t, 256)
+	if n := testing.AllocsPerRun(10, func() { sb.InData(layout.Run{Start: 200, Count: 1}) }); n != 0 {
+		t.Errorf("%v allocations", n)
+	}
+}

@@ -30,8 +30,7 @@ func arrange(old *layout.Geometry, want shape, w wishes, used uint64) (layout.Ge
 	}
 	g.Claim = old.Claim
 	below := cmp.Or(w.below, g.Last())
-	oldFixed := old.Fixed()
-	taken := append(oldFixed[:], last, w.clear)
+	taken := append(old.Fixed(), last, w.clear)
 
 	type move struct{ from, to *layout.Run }
 	var moves []move
@@ -106,8 +105,7 @@ func byStart(a, b layout.Run) int { return cmp.Compare(a.Start, b.Start) }
 
 // dataRuns returns the blocks that files may have.
 func dataRuns(g *layout.Geometry) []layout.Run {
-	fixed := g.Fixed()
-	return without(layout.Run{Count: g.Blocks}, fixed[:])
+	return without(layout.Run{Count: g.Blocks}, g.Fixed())
 }
 
 // vacated returns, in order, the blocks that files may have in old but not in g.

@@ -124,9 +124,8 @@ func (v *volume) retire(old *layout.Superblock) error {
 			return err
 		}
 	}
-	fixed := v.sb.Fixed()
 	for _, region := range old.Regions() {
-		_ = v.discard(without(*region, fixed[:])...) // only the host's space is at stake
+		_ = v.discard(without(*region, v.sb.Fixed())...) // only the host's space is at stake
 	}
 	return v.dev.Flush()
 }

@@ -31,7 +31,7 @@ func (v *volume) trim(free, tables *discarder) error {
 	err := v.eachFileBitmap(func(span layout.Run, bits layout.Bitmap) error {
 		for bit := bits.Next(0, false); bit < int(span.Count); {
 			end := min(bits.Next(bit, true), int(span.Count))
-			free.add(without(layout.Run{Start: span.Start + layout.Addr(bit), Count: uint64(end - bit)}, fixed[:])...)
+			free.add(without(layout.Run{Start: span.Start + layout.Addr(bit), Count: uint64(end - bit)}, fixed)...)
 			bit = bits.Next(end, false)
 		}
 		return eachChecksumGroup(span, bits, func(first layout.Addr, written bool) error {
@@ -45,7 +45,7 @@ func (v *volume) trim(free, tables *discarder) error {
 		return err
 	}
 	mapped := v.state.BitmapHigh * layout.BitsPerBlock
-	free.add(without(after(layout.Run{Count: v.sb.Blocks}, mapped), fixed[:])...)
+	free.add(without(after(layout.Run{Count: v.sb.Blocks}, mapped), fixed)...)
 
 	table, _ := v.sb.InodeRef(v.state.InodeHigh)
 	bitmap, _ := v.sb.InodeBitmapRef(v.state.InodeHigh)
