@@ -2,6 +2,7 @@ package main
 
 import (
 	"bufio"
+	"context"
 	"errors"
 	"fmt"
 	"io"
@@ -41,7 +42,7 @@ The status is 0 if the image is clean, 1 if it was repaired, 4 if damage is left
 		Example: "  inodefs check disk.img\n  inodefs check --data --json disk.img\n  inodefs check --repair disk.img",
 		Args:    cli.Args("IMAGE"),
 		RunE: func(cmd *cobra.Command, args []string) error {
-			report, err := checkImage(&img, args[0], opts, cmd.ErrOrStderr())
+			report, err := checkImage(cmd.Context(), &img, args[0], opts, cmd.ErrOrStderr())
 			if err != nil {
 				return err
 			}
@@ -70,7 +71,7 @@ The status is 0 if the image is clean, 1 if it was repaired, 4 if damage is left
 	return cmd
 }
 
-func checkImage(img *image.Flags, name string, opts check.Options, stderr io.Writer) (_ *check.Report, err error) {
+func checkImage(ctx context.Context, img *image.Flags, name string, opts check.Options, stderr io.Writer) (_ *check.Report, err error) {
 	dev, err := img.OpenDevice(name, disk.FileOptions{ReadOnly: !opts.Repair})
 	if err != nil {
 		return nil, err
@@ -90,7 +91,7 @@ func checkImage(img *image.Flags, name string, opts check.Options, stderr io.Wri
 		bar.Add(p.Done - last.Done)
 		last = p
 	}
-	report, err := check.Run(dev.Device, opts)
+	report, err := check.Run(ctx, dev.Device, opts)
 	bar.Done()
 	if d, ok := errors.AsType[*layout.DamageError](err); ok && d.What == layout.KindSuperblock.String() {
 		return nil, fmt.Errorf("%s: %w, and no copy is at the end of the image; restore it from a backup", name, err)

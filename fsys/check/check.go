@@ -13,6 +13,7 @@
 package check
 
 import (
+	"context"
 	"fmt"
 
 	"github.com/inodefs/inodefs/disk"
@@ -41,19 +42,28 @@ type Progress struct {
 
 // Run checks the volume on dev, which no writer may have open. Damage is told in
 // the Report. An error means that the work could not be done: dev is not a
-// volume, is in use, or has failed.
-func Run(dev disk.Device, opts Options) (*Report, error) {
+// volume, is in use, or has failed. Cancelling ctx stops the work, and leaves
+// a repair to be run again.
+func Run(ctx context.Context, dev disk.Device, opts Options) (*Report, error) {
+	report, err := run(ctx, dev, opts)
+	if err != nil && ctx.Err() != nil {
+		return nil, context.Cause(ctx)
+	}
+	return report, err
+}
+
+func run(ctx context.Context, dev disk.Device, opts Options) (*Report, error) {
 	sb, err := layout.ReadSuperblock(dev)
 	if err != nil {
 		return nil, err
 	}
 	if opts.Repair {
-		return checkAndRepair(dev, sb, opts)
+		return checkAndRepair(ctx, dev, sb, opts)
 	}
 	if dev, err = claim.Watch(dev, sb); err != nil {
 		return nil, err
 	}
-	s, _, err := examine(dev, scope{data: opts.Data, progress: opts.Progress})
+	s, _, err := examine(cancellable{dev, ctx}, scope{data: opts.Data, progress: opts.Progress})
 	if err != nil {
 		return nil, err
 	}

@@ -72,7 +72,7 @@ func TestAnOlderSuperblockIsNoFault(t *testing.T) {
 func TestAHugeEmptyVolumeTakesFewReads(t *testing.T) {
 	im := shut(t, volumetest.New(t, 64<<40))
 	var bytes int64
-	report, err := check.Run(disktest.Intercept(im.dev, func(c disktest.Call) error {
+	report, err := check.Run(t.Context(), disktest.Intercept(im.dev, func(c disktest.Call) error {
 		bytes += c.Length
 		return nil
 	}), check.Options{Data: true})
@@ -100,7 +100,7 @@ func TestProgressRisesWithinItsTotal(t *testing.T) {
 
 func TestWhatIsNoImageIsAnError(t *testing.T) {
 	for _, repair := range []bool{false, true} {
-		if _, err := check.Run(disk.NewMemory(1<<20), check.Options{Repair: repair}); !errors.Is(err, layout.ErrNotImage) {
+		if _, err := check.Run(t.Context(), disk.NewMemory(1<<20), check.Options{Repair: repair}); !errors.Is(err, layout.ErrNotImage) {
 			t.Errorf("got %v", err)
 		}
 	}
@@ -126,7 +126,7 @@ func TestABadSectorIsDamageToItsBlockAlone(t *testing.T) {
 		base.inodeBlock("/attrs/small"), base.nodes("/tall", 1)[0], base.firstExtent("/files/plain").Start + 1,
 	} {
 		im := base.clone(t)
-		report, err := check.Run(unreadable(im.dev, addr), check.Options{Repair: true})
+		report, err := check.Run(t.Context(), unreadable(im.dev, addr), check.Options{Repair: true})
 		if err != nil {
 			t.Errorf("block %d: %v", addr, err)
 			continue
@@ -144,7 +144,7 @@ func TestAFailingDeviceIsNotTakenForDamage(t *testing.T) {
 	for _, lasting := range []bool{false, true} {
 		for n := 1; ; n++ {
 			dev := disktest.Fail(im.dev, disktest.Fault{Ops: disktest.Read, N: n, Lasting: lasting})
-			report, err := check.Run(dev, check.Options{})
+			report, err := check.Run(t.Context(), dev, check.Options{})
 			if !dev.Failed() {
 				break
 			}

@@ -84,7 +84,7 @@ func FuzzWalk(f *testing.F) {
 // it has passed, whatever is done there.
 func FuzzCheck(f *testing.F) {
 	fuzz(f, func(t *testing.T, im *image) {
-		report, err := check.Run(im.dev, check.Options{Data: true})
+		report, err := check.Run(t.Context(), im.dev, check.Options{Data: true})
 		if wantErrno(t, err); err == nil && report.Err() == nil {
 			wantSound(t, im)
 		}

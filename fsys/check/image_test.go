@@ -1,6 +1,7 @@
 package check_test
 
 import (
+	"context"
 	"fmt"
 	"slices"
 	"strings"
@@ -203,7 +204,7 @@ func (im *image) firstExtent(path string) layout.Extent {
 
 func (im *image) check(opts check.Options) *check.Report {
 	im.t.Helper()
-	report, err := check.Run(im.dev, opts)
+	report, err := check.Run(context.Background(), im.dev, opts)
 	must(im.t, err)
 	return report
 }

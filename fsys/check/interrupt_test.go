@@ -1,6 +1,7 @@
 package check_test
 
 import (
+	"context"
 	"errors"
 	"math/rand/v2"
 	"syscall"
@@ -88,7 +89,7 @@ func TestARepairStopsWhenTheDeviceFails(t *testing.T) {
 		for n := 1; ; n += stride {
 			im := base.clone(t)
 			dev := disktest.Fail(im.dev, disktest.Fault{Ops: disktest.Read | disktest.Write | disktest.Flush, N: n, Lasting: n%2 == 0})
-			_, err := check.Run(dev, check.Options{Repair: true})
+			_, err := check.Run(t.Context(), dev, check.Options{Repair: true})
 			if !dev.Failed() {
 				break
 			}
@@ -101,6 +102,39 @@ func TestARepairStopsWhenTheDeviceFails(t *testing.T) {
 			}
 		}
 	})
+}
+
+func TestCancellingStopsTheWorkAndCostsNothing(t *testing.T) {
+	base := dirtyImage(t)
+	addr := base.inodeBlock("/files/shattered")
+	held := base.holdings().of(addr)
+	base.zero(addr)
+	for _, repair := range []bool{false, true} {
+		stopped := 0
+		for n, finished := 1, false; !finished; n += 1 + n/4 {
+			im, calls := base.clone(t), 0
+			ctx, cancel := context.WithCancel(t.Context())
+			_, err := check.Run(ctx, disktest.Intercept(im.dev, func(disktest.Call) error {
+				if calls++; calls == n {
+					cancel()
+				}
+				return nil
+			}), check.Options{Repair: repair})
+			cancel()
+			if finished = calls < n; errors.Is(err, context.Canceled) {
+				stopped++
+			} else {
+				must(t, err)
+			}
+			im.repair()
+			if im.wantOnlyLossOf(held); t.Failed() {
+				t.Fatalf("cancelled at call %d", n)
+			}
+		}
+		if stopped < 10 {
+			t.Errorf("with repair %t, only %d runs were stopped", repair, stopped)
+		}
+	}
 }
 
 // Between its first change and its last, a repair has taken blocks that the bitmap

@@ -1,6 +1,7 @@
 package check
 
 import (
+	"context"
 	"errors"
 	"fmt"
 	"syscall"
@@ -37,7 +38,7 @@ type repair struct {
 	repairs, unverified list[Finding]
 }
 
-func checkAndRepair(dev disk.Device, sb *layout.Superblock, opts Options) (_ *Report, err error) {
+func checkAndRepair(ctx context.Context, dev disk.Device, sb *layout.Superblock, opts Options) (_ *Report, err error) {
 	if err := sb.CheckWritable(); err != nil {
 		return nil, err
 	}
@@ -53,6 +54,7 @@ func checkAndRepair(dev disk.Device, sb *layout.Superblock, opts Options) (_ *Re
 		return nil, err
 	}
 	defer func() { err = errors.Join(err, dev.Close()) }()
+	dev = cancellable{dev, ctx}
 
 	s, replay, err := examine(dev, scope{data: true, progress: opts.Progress})
 	if err != nil {

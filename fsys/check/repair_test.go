@@ -300,7 +300,7 @@ func TestRepairRefusesUnknownFeatures(t *testing.T) {
 	must(t, newer.WriteCopies(before.dev, 0, newer.Last()))
 	before.zero(newer.BlockBitmap.Start)
 	im := before.clone(t)
-	if _, err := check.Run(im.dev, check.Options{Repair: true}); !errors.Is(err, layout.ErrNewer) {
+	if _, err := check.Run(t.Context(), im.dev, check.Options{Repair: true}); !errors.Is(err, layout.ErrNewer) {
 		t.Errorf("got %v", err)
 	}
 	im.wantSameBytes(before)

@@ -1,6 +1,7 @@
 package check
 
 import (
+	"context"
 	"errors"
 	"fmt"
 	"syscall"
@@ -63,6 +64,20 @@ func (v *volume) answers(scratch []byte) bool {
 		_, err = v.dev.ReadAt(scratch, v.sb.Last().Offset())
 	}
 	return err == nil
+}
+
+// A cancellable device fails every read once its context is done, and the work
+// then ends as it does on any device that has failed.
+type cancellable struct {
+	disk.Device
+	ctx context.Context
+}
+
+func (d cancellable) ReadAt(p []byte, off int64) (int, error) {
+	if err := d.ctx.Err(); err != nil {
+		return 0, err
+	}
+	return d.Device.ReadAt(p, off)
 }
 
 // A patient device reads a bad block as zeros, which is damage that the journal

@@ -22,7 +22,7 @@ func convert(t *testing.T, source *minix.Volume) fsys.Volume {
 	must(err)
 	dev := disktest.New(size)
 	must(mkfs.Format(dev, opts))
-	report, err := check.Run(dev, check.Options{Data: true})
+	report, err := check.Run(t.Context(), dev, check.Options{Data: true})
 	must(err)
 	must(report.Err())
 	v, err := fsys.Open(dev, fsys.Options{ReadOnly: true})

@@ -1,6 +1,7 @@
 package resize_test
 
 import (
+	"context"
 	"errors"
 	"fmt"
 	"syscall"
@@ -82,7 +83,7 @@ func resized(t *testing.T, f *volumetest.Fixture, opts resize.Options) layout.Ge
 // holds returns an error unless dev passes a full check, and has the tree with
 // the same inode numbers.
 func holds(dev disk.Device, want volumetest.Tree) error {
-	report, err := check.Run(dev, check.Options{Data: true})
+	report, err := check.Run(context.Background(), dev, check.Options{Data: true})
 	if err != nil {
 		return err
 	}

@@ -254,7 +254,7 @@ func TestDamageIsNeverMadeToLookRight(t *testing.T) {
 	// Growing moves the block's checksum, and a repair leaves a lost extent to move.
 	_, err = resize.Resize(t.Context(), dev, to(64*mib))
 	must(t, err)
-	report, err := check.Run(dev, check.Options{Repair: true})
+	report, err := check.Run(t.Context(), dev, check.Options{Repair: true})
 	if must(t, err); len(report.Faults) != 1 || len(report.Lost) != 1 {
 		t.Fatalf("the repair found %v and lost %v", report.Faults, report.Lost)
 	}

@@ -30,7 +30,7 @@ func withVolume(ctx context.Context, dev disk.Device, holder string, work func(*
 	if dev.Info().ReadOnly {
 		return syscall.EROFS
 	}
-	report, err := check.Run(dev, check.Options{})
+	report, err := check.Run(ctx, dev, check.Options{})
 	if err != nil {
 		return err
 	}

@@ -1,6 +1,7 @@
 package shell
 
 import (
+	"context"
 	"io"
 	"strings"
 	"testing"
@@ -39,7 +40,7 @@ func newFixture(t *testing.T) *fixture {
 	}
 	t.Cleanup(func() {
 		must(t, f.engine.Close())
-		report, err := check.Run(f.dev, check.Options{Data: true})
+		report, err := check.Run(context.Background(), f.dev, check.Options{Data: true})
 		must(t, err)
 		must(t, report.Err())
 	})

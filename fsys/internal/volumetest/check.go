@@ -1,6 +1,8 @@
 package volumetest
 
 import (
+	"context"
+
 	"github.com/inodefs/inodefs/disk"
 	"github.com/inodefs/inodefs/fsys/check"
 )
@@ -8,7 +10,7 @@ import (
 // Check returns an error unless an image passes a check of its structure and of
 // all its data. It writes nothing.
 func Check(dev disk.Device) error {
-	report, err := check.Run(dev, check.Options{Data: true})
+	report, err := check.Run(context.Background(), dev, check.Options{Data: true})
 	if err != nil {
 		return err
 	}
