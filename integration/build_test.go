@@ -78,7 +78,7 @@ func TestBuildingFromATarNeedsNoRoot(t *testing.T) {
 	script(t, dir, `
 		tar -czSf tree.tgz -C tree --format=pax --acls --xattrs --xattrs-include='*' .
 		mkdir -m 777 out
-		nobody() { setpriv --reuid=65534 --regid=65534 --clear-groups "$@"; }
+		nobody() { `+asNobody+`"$@"; }
 		nobody "$1" mkfs out/image --from tree.tgz
 		"$1" get out/image / got
 
@@ -110,10 +110,7 @@ func TestAnInterruptedBuildLeavesNoImage(t *testing.T) {
 }
 
 func TestAFullHostDiskIsToldFromAFullImage(t *testing.T) {
-	needRoot(t)
-	dir, small := tempDir(t), tempDir(t)
-	must(t, unix.Mount("tmpfs", small, "tmpfs", 0, "size=1m"))
-	t.Cleanup(func() { must(t, unix.Unmount(small, unix.MNT_DETACH)) })
+	dir, small := tempDir(t), smallHost(t, "1M")
 	script(t, dir, `seq 1000000 > large; echo kept > kept; "$1" mkfs "$2/old" --size 64M; "$1" put "$2/old" kept /`, program(t), small)
 
 	for _, args := range [][]string{{"mkfs", small + "/new", "--from", dir}, {"put", small + "/old", dir + "/large", "/"}} {
@@ -124,6 +121,17 @@ func TestAFullHostDiskIsToldFromAFullImage(t *testing.T) {
 	}
 	if left := script(t, small, `ls; "$1" check --data old > /dev/null; "$1" cat old kept`, program(t)); left != "old\nkept\n" {
 		t.Errorf("left %q", left)
+	}
+}
+
+func TestPutTellsOfALostCommitAfterAFileThatFailed(t *testing.T) {
+	dir, small := tempDir(t), smallHost(t, "1M")
+	script(t, dir, `mkdir -p tree/clash; seq 200 | (cd tree; xargs touch)
+		"$1" shell "$2/image" --create 64M -c 'touch clash'
+		cat /dev/zero >"$2/filler" || true`, program(t), small)
+	o := try(t, program(t), "put", small+"/image", dir+"/tree/.", "/")
+	if o.status != 1 || !strings.Contains(o.stderr, "/clash: ") || !strings.Contains(o.stderr, "the last changes were not saved") {
+		t.Errorf("status %d\n%s", o.status, o.stderr)
 	}
 }
 

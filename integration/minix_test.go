@@ -51,10 +51,16 @@ func manifestOf(t *testing.T, root, dir string) (lines []string) {
 	return lines
 }
 
-func TestMinixVolumesMountReadOnlyAndMatchTheirManifests(t *testing.T) {
+// minixDisk returns a partitioned disk of MINIX volumes.
+func minixDisk(t *testing.T) string {
 	needPrograms(t, "zstd")
 	disk := filepath.Join(tempDir(t), "disk.img")
 	run(t, "zstd", "-qd", minixFixtures+"disk.img.zst", "-o", disk)
+	return disk
+}
+
+func TestMinixVolumesMountReadOnlyAndMatchTheirManifests(t *testing.T) {
+	disk := minixDisk(t)
 
 	// All four stay mounted, since readers share an image.
 	for name, flags := range map[string]string{

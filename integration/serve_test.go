@@ -176,3 +176,12 @@ func TestServeFormatKeepsTheRootShared(t *testing.T) {
 	s := startServed(t)
 	s.want(`ssh key7 touch old; ssh key0 mkfs; ssh key7 'touch new; ls; df'`, "new\nblock size")
 }
+
+func TestServeOutlivesAFormatThatItMustRefuse(t *testing.T) {
+	s := newServed(t)
+	own := s.image
+	defer func() { s.image = own }()
+	s.image = minixDisk(t)
+	s.start("--users", "users", "--partition", "3")
+	s.want(`ssh key0 mkfs || ssh key0 cat hello`, "cannot format", "hello\n")
+}

@@ -35,7 +35,7 @@ match --fingerprint; on a terminal you are asked about a new one.`,
   inodefs client localhost 1962 -i ~/.ssh/id_ed25519 -c 'import notes.txt /notes.txt'`,
 		Args: cli.Args("HOST", "PORT"),
 		RunE: func(cmd *cobra.Command, args []string) (err error) {
-			port, err := parseWithin("PORT", args[1], 1, math.MaxUint16)
+			port, err := cli.ParseWithin("PORT", args[1], 1, math.MaxUint16)
 			if err != nil {
 				return err
 			}
@@ -43,7 +43,8 @@ match --fingerprint; on a terminal you are asked about a new one.`,
 			if opts.SSHDir, err = sshDir(); err != nil && (opts.Identity == "" || opts.KnownHosts+opts.Fingerprint == "") {
 				return fmt.Errorf("%w; give -i, and --known-hosts or --fingerprint", err)
 			}
-			if term.IsTerminal(int(os.Stdin.Fd())) {
+			opts.Host = localHost(cmd)
+			if cli.IsTerminal(os.Stdin) {
 				opts.Confirm, opts.Passphrase = askYesNo, askPassphrase
 			}
 			conn, err := client.Dial(cmd.Context(), net.JoinHostPort(strings.Trim(args[0], "[]"), fmt.Sprint(port)), opts)

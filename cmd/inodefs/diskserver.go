@@ -5,7 +5,6 @@ import (
 	"fmt"
 	"math"
 	"net"
-	"strconv"
 	"time"
 
 	"github.com/sirupsen/logrus"
@@ -78,29 +77,21 @@ func runDiskServer(cmd *cobra.Command, args []string) (err error) {
 
 func parseDisk(cylinders, sectors, delay string) (opts chs.ServerOptions, size int64, err error) {
 	g := &opts.Geometry
-	if g.Cylinders, err = parseWithin("CYLINDERS", cylinders, 1, math.MaxInt32); err != nil {
+	if g.Cylinders, err = cli.ParseWithin("CYLINDERS", cylinders, 1, math.MaxInt32); err != nil {
 		return opts, 0, err
 	}
-	if g.Sectors, err = parseWithin("SECTORS", sectors, 1, math.MaxInt32); err != nil {
+	if g.Sectors, err = cli.ParseWithin("SECTORS", sectors, 1, math.MaxInt32); err != nil {
 		return opts, 0, err
 	}
 	if size, err = g.Size(); err != nil {
 		return opts, 0, cli.Usagef("%v", err)
 	}
-	micros, err := parseWithin("DELAY", delay, 0, math.MaxInt64/int64(time.Microsecond)/g.Cylinders)
+	micros, err := cli.ParseWithin("DELAY", delay, 0, math.MaxInt64/int64(time.Microsecond)/g.Cylinders)
 	opts.Delay = time.Duration(micros) * time.Microsecond
 	if logrus.IsLevelEnabled(logrus.DebugLevel) {
 		opts.Trace = logDiskRequest
 	}
 	return opts, size, err
-}
-
-func parseWithin(name, text string, least, most int64) (int64, error) {
-	n, err := strconv.ParseInt(text, 10, 64)
-	if err != nil || n < least || n > most {
-		return 0, cli.Usagef("%s must be a whole number from %d to %d, not %q", name, least, most, text)
-	}
-	return n, nil
 }
 
 func logDiskRequest(request string, refusal error) {
@@ -112,7 +103,7 @@ func logDiskRequest(request string, refusal error) {
 }
 
 func listenOnLoopback(port string) (net.Listener, error) {
-	n, err := parseWithin("PORT", port, 0, math.MaxUint16)
+	n, err := cli.ParseWithin("PORT", port, 0, math.MaxUint16)
 	if err != nil {
 		return nil, err
 	}

@@ -9,7 +9,6 @@ import (
 	"github.com/spf13/pflag"
 
 	"github.com/inodefs/inodefs/cmd/internal/cli"
-	"github.com/inodefs/inodefs/cmd/internal/version"
 )
 
 // helpers are what the program is under the names that mkfs(8), fsck(8) and
@@ -26,8 +25,8 @@ func newProgram(path string) *cobra.Command {
 		return newRoot()
 	}
 	cmd := newHelper()
-	cmd.Aliases, cmd.Version, cmd.CompletionOptions.DisableDefaultCmd = nil, version.String(), true
-	cmd.Flags().BoolP("version", "V", false, "show the version")
+	cmd.Aliases, cmd.CompletionOptions.DisableDefaultCmd = nil, true
+	cli.AddVersion(cmd)
 	logFlags.Register(cmd.Flags())
 	return withLogging(cmd)
 }

@@ -20,7 +20,7 @@ type mkfsCommand struct {
 	*cobra.Command
 	image  image.Flags
 	size   cli.Size
-	inodes uint64
+	inodes countFlag
 	label  string
 	uuid   uuidFlag
 	from   string
@@ -51,7 +51,7 @@ identical images.`,
 	flags := m.Flags()
 	m.image.Register(flags)
 	flags.Var(&m.size, "size", "the volume's size, such as 64M or 1.5G")
-	flags.Uint64Var(&m.inodes, "inodes", 0, "make room for `N` files (default one for each 8 KiB)")
+	flags.Var(&m.inodes, "inodes", "make room for N files (default one for each 8 KiB)")
 	flags.StringVar(&m.label, "label", "", "a `NAME` for the volume, of up to 64 bytes")
 	flags.Var(&m.uuid, "uuid", "the volume's UUID (default random)")
 	flags.StringVar(&m.from, "from", "", "fill it from `SOURCE`: a folder, a tar (plain, gzip or zstd; - is standard input) or an image")
@@ -96,8 +96,6 @@ func (m *mkfsCommand) options() (opts mkfs.Options, err error) {
 	switch {
 	case given("size") && m.size < layout.MinBlocks*layout.BlockSize:
 		return opts, cli.Usagef("--size %s is too small: the smallest is 1M", cli.FormatSize(int64(m.size)))
-	case given("inodes") && m.inodes == 0:
-		return opts, cli.Usagef("--inodes must be at least 1")
 	case given("from") && m.from == "":
 		return opts, cli.Usagef("--from needs a folder, a tar or an image")
 	case len(m.label) > layout.MaxLabel:
@@ -107,7 +105,7 @@ func (m *mkfsCommand) options() (opts mkfs.Options, err error) {
 		return opts, err
 	}
 	opts = image.DefaultOptions()
-	opts.Inodes, opts.Label, opts.UUID, opts.Time = m.inodes, m.label, m.uuid, m.epoch
+	opts.Inodes, opts.Label, opts.UUID, opts.Time = uint64(m.inodes), m.label, m.uuid, m.epoch
 	if m.owner.Owner != nil {
 		opts.UID, opts.GID = m.owner.UID, m.owner.GID
 	}

@@ -15,6 +15,22 @@ import (
 	"github.com/inodefs/inodefs/fsys/transfer"
 )
 
+// A countFlag is zero until it is set. Unlike pflag's numbers, it does not take a
+// leading 0 for octal.
+type countFlag uint64
+
+func (*countFlag) Type() string     { return "N" }
+func (c *countFlag) String() string { return strconv.FormatUint(uint64(*c), 10) }
+
+func (c *countFlag) Set(text string) error {
+	n, err := strconv.ParseUint(text, 10, 64)
+	if err != nil || n == 0 {
+		return errors.New("a count is a whole number from 1 up, with no unit")
+	}
+	*c = countFlag(n)
+	return nil
+}
+
 // A uuidFlag is all zeros until it is set.
 type uuidFlag [16]byte
 

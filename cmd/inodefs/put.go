@@ -31,7 +31,7 @@ folder's contents. A file that is there already is replaced only by a whole copy
 			if err != nil {
 				return err
 			}
-			defer cli.Close(vol, &err)
+			defer vol.Finish(&err)
 			err = copyTree(cmd, args[0], transfer.ToFS(fsys.NewFS(vol), args[2]), transfer.FromHost(args[1]))
 			if volumeIsFull(err) {
 				return fmt.Errorf("%s; 'inodefs resize' makes the image larger", cli.Message(err))

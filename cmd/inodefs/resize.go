@@ -21,7 +21,7 @@ func newResize() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "resize IMAGE --size SIZE",
 		Short: "Grow or shrink an image that is not mounted",
-		Long: `resize grows or shrinks a volume, and its file with it. SIZE may be "min", to
+		Long: `Grow or shrink a volume, and its file with it. SIZE may be "min", to
 shrink to fit, or "max", to fill a partition or a device that has been enlarged.
 
 It may be interrupted at any point, even by a power cut, and run again.`,

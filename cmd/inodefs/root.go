@@ -4,7 +4,6 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/inodefs/inodefs/cmd/internal/cli"
-	"github.com/inodefs/inodefs/cmd/internal/version"
 )
 
 // subcommands holds a constructor for each subcommand that this system has.
@@ -26,17 +25,35 @@ to mount, survives a crash at any instant, and verifies every block that it read
 
 IMAGE is a file, a block device, nbd://HOST:PORT/EXPORT,
 nbd+unix:///EXPORT?socket=PATH or chs://HOST:PORT.`,
-		Version:                    version.String(),
 		Args:                       cobra.ArbitraryArgs,
 		SuggestionsMinimumDistance: 2,
 		RunE:                       runRoot,
 	}
 	root.Flags().SetInterspersed(false) // a mistyped command is blamed before its flags are
+	cli.AddVersion(root)
 	logFlags.Register(root.PersistentFlags())
 	for _, newCommand := range subcommands {
 		root.AddCommand(withLogging(newCommand()))
 	}
+	root.SetHelpCommand(newHelp(root))
 	return root
+}
+
+// newHelp replaces cobra's help, which succeeds for a command that does not exist.
+func newHelp(root *cobra.Command) *cobra.Command {
+	return &cobra.Command{
+		Use:   "help [COMMAND]",
+		Short: "Explain a command",
+		Args:  cli.Args("[COMMAND]"),
+		RunE: func(_ *cobra.Command, args []string) error {
+			topic, unknown, _ := root.Find(args) // the root takes any argument
+			if len(unknown) > 0 {
+				return runRoot(root, unknown)
+			}
+			topic.InitDefaultHelpFlag()
+			return topic.Help()
+		},
+	}
 }
 
 // runRoot runs when the command line names no subcommand.

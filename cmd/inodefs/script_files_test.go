@@ -45,7 +45,7 @@ var fileCommands = map[string]func(ts *testscript.TestScript, path string, size 
 }
 
 func init() {
-	scriptCommands["spoil"] = scriptSpoil
+	scriptCommands["damage"] = scriptDamage
 	for name, run := range fileCommands {
 		scriptCommands[name] = func(ts *testscript.TestScript, neg bool, args []string) {
 			if neg || len(args) != 2 {
@@ -58,12 +58,17 @@ func init() {
 	}
 }
 
-// scriptSpoil is "spoil FILE TEXT": it changes the first byte of TEXT in FILE.
-func scriptSpoil(ts *testscript.TestScript, _ bool, args []string) {
-	editFile(ts, ts.MkAbs(args[0]), func(f *disk.File) error {
-		_, err := f.WriteAt([]byte{0}, int64(strings.Index(ts.ReadFile(args[0]), args[1])))
-		return err
-	})
+// scriptDamage is "damage FILE TEXT": it scribbles on the first place where an
+// image holds some text.
+func scriptDamage(ts *testscript.TestScript, neg bool, args []string) {
+	if neg || len(args) != 2 {
+		ts.Fatalf("usage: damage FILE TEXT")
+	}
+	off := strings.Index(ts.ReadFile(args[0]), args[1])
+	if off < 0 {
+		ts.Fatalf("%s does not hold %q", args[0], args[1])
+	}
+	fileCommands["scribble"](ts, ts.MkAbs(args[0]), int64(off))
 }
 
 func editFile(ts *testscript.TestScript, path string, edit func(*disk.File) error) {

@@ -39,7 +39,7 @@ A public key decides who a client is. Each line of the users file is
 
   uid=N,gid=N TYPE KEY [COMMENT]
 
-and uid 0 is the administrator. Without --users, the public keys in ~/.ssh are
+and uid 0 is the administrator. Without --users, your own key pairs in ~/.ssh are
 the administrator's, and there is nobody else.`,
 		Example: `  inodefs serve work.img
   inodefs serve shared.img --users users.txt --listen :1962`,
@@ -68,21 +68,23 @@ func (f *serveFlags) serve(cmd *cobra.Command, name string) (err error) {
 	}
 	defer func() { _ = listener.Close() }() // Serve has, unless it was never reached
 
-	ctx, stop := untilDismissed(cmd.Context())
+	ctx, stop := cli.UntilDismissed(cmd.Context())
 	defer stop()
 	vol, err := f.image.Open(name, fsys.Options{Holder: "served on " + listener.Addr().String()})
 	if err != nil {
 		return err
 	}
-	defer cli.Close(vol, &err)
+	defer vol.Finish(&err)
 	if config.HostKey, err = f.loadHostKey(); err != nil {
 		return err
 	}
 	config.Volume = vol.Volume
 	config.Layout = func(w io.Writer) error { return image.WriteLayout(w, vol.Volume) }
-	config.Format = func() (fsys.Volume, error) {
-		err := vol.Reformat()
-		return vol.Volume, err
+	if vol.Writable() { // the server takes a format that fails for the loss of its volume
+		config.Format = func() (fsys.Volume, error) {
+			err := vol.Reformat()
+			return vol.Volume, err
+		}
 	}
 	_, err = fmt.Fprintf(cmd.OutOrStdout(), "listening on %s\nhost key %s\n", listener.Addr(), ssh.FingerprintSHA256(config.HostKey.PublicKey()))
 	if err != nil {
@@ -102,7 +104,7 @@ func (f *serveFlags) config(cmd *cobra.Command) (config server.Config, err error
 	if err != nil {
 		return config, cli.Usagef("--listen must be HOST:PORT, such as 127.0.0.1:1962, not %q", f.listen)
 	}
-	if _, err := parseWithin("the port of --listen", port, 0, math.MaxUint16); err != nil {
+	if _, err := cli.ParseWithin("the port of --listen", port, 0, math.MaxUint16); err != nil {
 		return config, err
 	}
 	if cmd.Flags().Changed("users") {

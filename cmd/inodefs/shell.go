@@ -2,12 +2,9 @@ package main
 
 import (
 	"context"
-	"errors"
 	"io"
 	"os"
-	"os/signal"
 	"strings"
-	"syscall"
 
 	"github.com/spf13/cobra"
 
@@ -58,14 +55,16 @@ func (s *shellCommand) run(name string) (err error) {
 			return err
 		}
 	}
-	vol, err := s.image.Open(name, fsys.Options{ReadOnly: s.readOnly, Holder: "inodefs shell"})
+	vol, err := openForCommand(&s.image, name, fsys.Options{ReadOnly: s.readOnly, Holder: "inodefs shell"})
 	if err != nil {
 		return err
 	}
-	defer func() { err = errors.Join(err, vol.Close()) }() // after a failure too, lost work must be told
+	defer vol.Finish(&err)
+	host := localHost(s.Command)
+	host.Image = hostFile(name)
 	session := shell.New(shell.Config{
 		FS:     fsys.NewFS(vol.Volume),
-		Host:   shell.LocalHost{Image: hostFile(name), Warn: s.warn},
+		Host:   host,
 		Layout: func(w io.Writer) error { return image.WriteLayout(w, vol) },
 		Format: func() (*fsys.FS, error) {
 			err := vol.Reformat()
@@ -76,37 +75,25 @@ func (s *shellCommand) run(name string) (err error) {
 	return runShell(s.Context(), session, s.lines)
 }
 
-func (s *shellCommand) warn(err error) {
-	cli.Report(s.Command, err)
-	if cli.IsTerminal(s.ErrOrStderr()) {
-		s.PrintErr("\r") // the terminal may be raw
-	}
+// localHost gives import and export this machine's files.
+func localHost(cmd *cobra.Command) shell.LocalHost {
+	return shell.LocalHost{Warn: func(err error) {
+		cli.Report(cmd, err)
+		if cli.IsTerminal(cmd.ErrOrStderr()) {
+			cmd.PrintErr("\r") // the terminal may be raw
+		}
+	}}
 }
 
 // runShell runs the lines of -c, or else what comes on standard input.
 func runShell(ctx context.Context, in shell.Interpreter, lines []string) error {
-	ctx, stop := untilDismissed(ctx)
+	ctx, stop := cli.UntilDismissed(ctx)
 	defer stop()
 	if lines == nil {
 		return shell.RunStdio(ctx, in, os.Stdin, os.Stdout)
 	}
 	script := strings.NewReader(strings.Join(lines, "\n"))
 	return shell.RunScript(ctx, in, script, shell.Console{Out: os.Stdout, Terminal: cli.IsTerminal(os.Stdout)})
-}
-
-// untilDismissed is cli.Interruptible for a command that stays. Neither a closed
-// window nor a reader that has had enough may cost what it has not yet committed.
-func untilDismissed(ctx context.Context) (context.Context, context.CancelFunc) {
-	signal.Ignore(syscall.SIGPIPE)
-	ctx, stop := cli.Interruptible(ctx)
-	if signal.Ignored(syscall.SIGHUP) { // as under nohup
-		return ctx, stop
-	}
-	ctx, stopHangups := signal.NotifyContext(ctx, syscall.SIGHUP)
-	return ctx, func() {
-		stopHangups()
-		stop()
-	}
 }
 
 func (s *shellCommand) format(name string) (err error) {

@@ -18,7 +18,7 @@ func newTrim() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "trim IMAGE",
 		Short: "Give an image's free blocks back to the host",
-		Long: `trim discards every block that holds nothing, so that the image takes only the
+		Long: `Discard every block that holds nothing, so that the image takes only the
 space that its files need. The image keeps its size, and must not be mounted.`,
 		Example: "  inodefs trim disk.img",
 		Args:    cli.Args("IMAGE"),

@@ -13,9 +13,8 @@ func init() { register(newUmount) }
 
 func newUmount() *cobra.Command {
 	return &cobra.Command{
-		Use:     "umount DIR",
-		Aliases: []string{"unmount"},
-		Short:   "Unmount an image, and wait until it is final",
+		Use:   "umount DIR",
+		Short: "Unmount an image, and wait until it is final",
 		Long: `Unmount the image on a directory. Unlike umount(8), the command returns only when
 the daemon has made its last write, so that the image may be copied.`,
 		Args: cli.Args("DIR"),

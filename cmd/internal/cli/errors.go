@@ -39,9 +39,11 @@ func Message(err error) string {
 	if joined, ok := err.(interface{ Unwrap() []error }); ok {
 		parts := joined.Unwrap()
 		if whole := errors.Join(parts...); whole != nil && whole.Error() == err.Error() {
-			lines := make([]string, len(parts))
-			for i, part := range parts {
-				lines[i] = Message(part)
+			var lines []string
+			for _, part := range parts {
+				if line := Message(part); line != "" {
+					lines = append(lines, line)
+				}
 			}
 			return strings.Join(lines, "; ")
 		}

@@ -24,11 +24,11 @@ func (l *LogFlags) Register(flags *pflag.FlagSet) {
 // process ends.
 func (l *LogFlags) Apply() error {
 	level, err := logrus.ParseLevel(l.Level)
-	if err != nil {
+	if err != nil || level < logrus.ErrorLevel { // which would hide damage
 		return Usagef("%q is not a log level; use error, warn, info, debug or trace", l.Level)
 	}
 	logrus.SetLevel(level)
-	logrus.SetFormatter(&logrus.TextFormatter{FullTimestamp: true})
+	logrus.SetFormatter(escaping{&logrus.TextFormatter{FullTimestamp: true}})
 	if l.File == "" {
 		return nil
 	}
@@ -38,4 +38,13 @@ func (l *LogFlags) Apply() error {
 	}
 	logrus.SetOutput(file)
 	return nil
+}
+
+// escaping makes a message safe to show. On a terminal logrus writes it raw, and
+// it may hold a file's name or a stranger's words.
+type escaping struct{ logrus.Formatter }
+
+func (e escaping) Format(entry *logrus.Entry) ([]byte, error) {
+	entry.Message = Escape(entry.Message)
+	return e.Formatter.Format(entry)
 }

@@ -20,3 +20,13 @@ func Count[T int | uint64](n T, one, many string) string {
 	}
 	return fmt.Sprint(n, " ", many)
 }
+
+// ParseWithin reads an argument that is a whole number in a range, which its
+// error calls name.
+func ParseWithin(name, text string, least, most int64) (int64, error) {
+	n, err := strconv.ParseInt(text, 10, 64)
+	if err != nil || n < least || n > most {
+		return 0, Usagef("%s must be a whole number from %d to %d, not %q", name, least, most, text)
+	}
+	return n, nil
+}

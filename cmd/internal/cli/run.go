@@ -7,14 +7,10 @@
 package cli
 
 import (
-	"context"
 	"errors"
 	"fmt"
-	"os"
-	"os/signal"
 	"strconv"
 	"strings"
-	"syscall"
 
 	"github.com/spf13/cobra"
 )
@@ -59,34 +55,6 @@ func Run(root *cobra.Command, args []string) int {
 	return status
 }
 
-// Report prints an error that does not end the command.
-func Report(cmd *cobra.Command, err error) {
-	cmd.PrintErrf("%s: %s\n", cmd.Root().Name(), Message(err))
-}
-
-// Failures reports the errors that a command goes on after, and remembers them
-// for its status.
-type Failures struct {
-	Cmd    *cobra.Command
-	failed bool
-}
-
-// Add reports an error, unless it is nil.
-func (f *Failures) Add(err error) {
-	if err != nil {
-		f.failed = true
-		Report(f.Cmd, err)
-	}
-}
-
-// Err returns what the command should: nil, or a failure with nothing more to say.
-func (f *Failures) Err() error {
-	if !f.failed {
-		return nil
-	}
-	return Exit(statusOf(f.Cmd, failureKey, statusFailure), nil)
-}
-
 func noteBeginning(cmd *cobra.Command, began *bool) {
 	if run := cmd.RunE; run != nil {
 		cmd.RunE = func(cmd *cobra.Command, args []string) error {
@@ -128,12 +96,4 @@ func Args(names ...string) cobra.PositionalArgs {
 		}
 		return nil
 	}
-}
-
-// Interruptible returns a context that SIGINT or SIGTERM cancels, so that long
-// work can stop in good order. A second signal ends the process.
-func Interruptible(parent context.Context) (context.Context, context.CancelFunc) {
-	ctx, stop := signal.NotifyContext(parent, os.Interrupt, syscall.SIGTERM)
-	context.AfterFunc(ctx, stop)
-	return ctx, stop
 }

@@ -23,6 +23,7 @@ func TestErrorsBecomeOneLineAndAStatus(t *testing.T) {
 		{"A", errors.Join(missing, errors.New("and more")), 1, 8, `x: a\nb: file does not exist; and more`},
 		{"A", fmt.Errorf("%w, %w", fs.ErrClosed, fs.ErrExist), 1, 8, "x: file already closed, file already exists"},
 		{"A", Exit(4, nil), 4, 4, ""},
+		{"A", errors.Join(Exit(4, nil), errors.New("not saved")), 4, 4, "x: not saved"},
 		{"A", Exit(4, errors.New("damage")), 4, 4, "x: damage"},
 		{"A", Usagef("no"), 2, 16, "x: no; see 'x sub --help'"},
 		{"", nil, 2, 16, "x: missing IMAGE; see 'x sub --help'"},

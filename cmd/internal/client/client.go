@@ -14,17 +14,20 @@ import (
 	"golang.org/x/crypto/ssh"
 
 	"github.com/inodefs/inodefs/cmd/internal/relay"
+	"github.com/inodefs/inodefs/cmd/internal/shell"
 )
 
 const dialTimeout = 30 * time.Second
 
-// Options say whom to trust and who the user is.
+// Options say whom to trust, who the user is and where their files are.
 type Options struct {
 	SSHDir      string // the user's ~/.ssh
 	Agent       string // the agent's socket, if there is one
 	Identity    string // a private key's file, to use in place of any other
 	KnownHosts  string // the default is in SSHDir
 	Fingerprint string // of the host key, to trust in place of KnownHosts
+
+	Host shell.Host // the files that import and export mean
 
 	// Confirm and Passphrase ask the user, and are nil if nobody is there.
 	Confirm    func(question string) bool
@@ -49,11 +52,11 @@ func Dial(ctx context.Context, address string, opts Options) (*Conn, error) {
 	if err != nil {
 		return nil, err
 	}
-	conn, err := dial(ctx, address, keys, hosts)
+	conn, err := dial(ctx, address, keys, hosts, opts.Host)
 	// The question is put between connections, so that no timeout hurries it.
 	if unknown, ok := errors.AsType[*unknownHost](err); ok {
 		if err = hosts.learn(address, unknown.key); err == nil {
-			conn, err = dial(ctx, address, keys, hosts)
+			conn, err = dial(ctx, address, keys, hosts, opts.Host)
 		}
 	}
 	if err != nil {
@@ -62,7 +65,7 @@ func Dial(ctx context.Context, address string, opts Options) (*Conn, error) {
 	return conn, nil
 }
 
-func dial(ctx context.Context, address string, keys *keyring, hosts *hostCheck) (_ *Conn, err error) {
+func dial(ctx context.Context, address string, keys *keyring, hosts *hostCheck, files shell.Host) (_ *Conn, err error) {
 	dialing, cancel := context.WithTimeoutCause(ctx, dialTimeout, fmt.Errorf("no answer within %v", dialTimeout))
 	defer cancel()
 	socket, err := new(net.Dialer).DialContext(dialing, "tcp", address)
@@ -92,7 +95,7 @@ func dial(ctx context.Context, address string, keys *keyring, hosts *hostCheck) 
 		return nil, explainHandshake(err)
 	}
 	conn := ssh.NewClient(transport, channels, requests)
-	session, err := relay.NewClient(conn)
+	session, err := relay.NewClient(conn, files)
 	if err != nil {
 		return nil, err
 	}

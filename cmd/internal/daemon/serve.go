@@ -54,9 +54,7 @@ func (c *Config) Serve(ready func() error) (err error) {
 	vol.Device.MarkClosing()
 	err = errors.Join(err, server.Wait())
 	logRequests(server, logrus.DebugLevel)
-	if closeErr := vol.Close(); closeErr != nil {
-		err = errors.Join(err, fmt.Errorf("%s: the last changes were not saved: %w", c.Image, closeErr))
-	}
+	vol.Finish(&err)
 	return err
 }
 

@@ -15,9 +15,9 @@ import (
 // throughout, and nothing else may use v meanwhile. The old v.Volume is closed,
 // so views must be made of that field and not of v.
 func (v *Volume) Reformat() error {
-	name := v.Device.Info().Name
+	name := v.name
 	old, ok := v.Volume.(*fsys.Engine)
-	if !ok || v.options.ReadOnly || v.Device.Info().ReadOnly {
+	if !ok || !v.Writable() {
 		return fmt.Errorf("%s: %w", name, syscall.EROFS)
 	}
 	sb := old.Superblock()

@@ -1,6 +1,9 @@
 package image
 
 import (
+	"errors"
+	"fmt"
+
 	"github.com/sirupsen/logrus"
 
 	"github.com/inodefs/inodefs/cmd/internal/cli"
@@ -14,6 +17,7 @@ type Volume struct {
 	fsys.Volume
 	Device *Device
 
+	name    string
 	options fsys.Options // as it was opened with
 }
 
@@ -38,7 +42,7 @@ func (f *Flags) Open(name string, opts fsys.Options) (*Volume, error) {
 		_ = dev.Close() // the first error is the one to tell
 		return nil, Explain(name, err)
 	}
-	return &Volume{Volume: vol, Device: dev, options: opts}, nil
+	return &Volume{Volume: vol, Device: dev, name: name, options: opts}, nil
 }
 
 // Close closes the volume and then its device.
@@ -47,3 +51,18 @@ func (v *Volume) Close() (err error) {
 	defer cli.Close(v.Device, &err)
 	return v.Volume.Close()
 }
+
+// Finish closes a volume that may have been changed, and adds any failure to
+// *err: work that was lost must be told even after another error. It is for a defer.
+func (v *Volume) Finish(err *error) {
+	writable, closeErr := v.Writable(), v.Close()
+	if writable && closeErr != nil {
+		closeErr = fmt.Errorf("%s: the last changes were not saved: %w", v.name, closeErr)
+	}
+	if closeErr != nil {
+		*err = errors.Join(*err, closeErr)
+	}
+}
+
+// Writable reports whether the volume was opened so that it can be changed.
+func (v *Volume) Writable() bool { return !v.options.ReadOnly && !v.Device.Info().ReadOnly }

@@ -14,7 +14,6 @@ import (
 
 	"github.com/inodefs/inodefs/cmd/internal/cli"
 	"github.com/inodefs/inodefs/cmd/internal/image"
-	"github.com/inodefs/inodefs/cmd/internal/version"
 	"github.com/inodefs/inodefs/disk"
 	"github.com/inodefs/inodefs/fsys"
 	"github.com/inodefs/inodefs/fsys/minix"
@@ -44,7 +43,8 @@ func complete(cmd *cobra.Command, names []string, run func(src *source, args []s
 	flags.VarP(&opts.image.Subpartition, "subpartition", "s", "select a subpartition of it (default: none)")
 	flags.Var(&opts.image.Offset, "offset", "where in the image the disk begins")
 
-	cmd.Version, cmd.DisableFlagsInUseLine, cmd.CompletionOptions.DisableDefaultCmd = version.String(), true, true
+	cli.AddVersion(cmd)
+	cmd.DisableFlagsInUseLine, cmd.CompletionOptions.DisableDefaultCmd = true, true
 	cmd.Args = cobra.ArbitraryArgs
 	cmd.RunE = func(cmd *cobra.Command, args []string) (err error) {
 		if len(args) == 0 {
@@ -94,9 +94,12 @@ func (s *source) find(dev *image.Device, details *strings.Builder) error {
 	}
 	info, err := fsys.NewFS(s.volume).Lstat(s.path)
 	if pathErr, ok := errors.AsType[*fs.PathError](err); ok {
-		return s.failed(pathErr.Err)
+		err = pathErr.Err
 	}
-	if s.Inode, err = s.volume.Inode(info.Sys().(fsys.Attr).Ino); err != nil {
+	if err == nil {
+		s.Inode, err = s.volume.Inode(fsys.AttrOf(info).Ino)
+	}
+	if err != nil {
 		return s.failed(err)
 	}
 	describeInode(details, s.Inode)

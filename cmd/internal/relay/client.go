@@ -17,13 +17,15 @@ import (
 // A Client is a [shell.Interpreter] whose commands run on a server.
 type Client struct {
 	channel ssh.Channel
+	host    shell.Host
 	prompt  string
 	lost    error                 // why the channel is of no more use
 	offered atomic.Pointer[offer] // what the running command lets the server ask for
 }
 
-// NewClient starts a session, which lasts until Close or the end of conn.
-func NewClient(conn *ssh.Client) (*Client, error) {
+// NewClient starts a session, which lasts until Close or the end of conn. Its
+// import and export reach the files of host.
+func NewClient(conn *ssh.Client, host shell.Host) (*Client, error) {
 	channel, requests, err := conn.OpenChannel("session", nil)
 	if refusal, ok := errors.AsType[*ssh.OpenChannelError](err); ok {
 		return nil, errors.New(refusal.Message)
@@ -35,7 +37,7 @@ func NewClient(conn *ssh.Client) (*Client, error) {
 	if err != nil || !ok {
 		return nil, cmp.Or(err, errors.New("the server is not inodefs serve"))
 	}
-	c := &Client{channel: channel}
+	c := &Client{channel: channel, host: host}
 	go c.answerTransfers(conn.HandleChannelOpen(transferChannel))
 	return c, c.await(outOfTurn)
 }

@@ -5,7 +5,6 @@ import (
 	"fmt"
 	"io"
 
-	"github.com/sirupsen/logrus"
 	"golang.org/x/crypto/ssh"
 
 	"github.com/inodefs/inodefs/cmd/internal/cli"
@@ -56,17 +55,16 @@ func (c *Client) answerTransfers(requests <-chan ssh.NewChannel) {
 			_ = request.Reject(ssh.Prohibited, "the user did not name that file") // nothing is lost if the server has gone
 			continue
 		}
-		o.err = o.carryOut(request)
+		o.err = o.carryOut(request, c.host)
 		close(o.done)
 	}
 }
 
-func (o *offer) carryOut(request ssh.NewChannel) error {
+func (o *offer) carryOut(request ssh.NewChannel, host shell.Host) error {
 	channel, requests, err := request.Accept()
 	if err != nil {
 		return err
 	}
-	host := shell.LocalHost{Warn: func(err error) { logrus.Warn(cli.Message(err)) }}
 	return useChannel(o.ctx, channel, requests, func(channel ssh.Channel) error {
 		stream := watchedStream{channel, &o.cutOff}
 		if !o.Export {

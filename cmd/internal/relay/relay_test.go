@@ -58,7 +58,7 @@ func connect(t *testing.T, exec func(context.Context, *Server, shell.Console) er
 	}()
 	conn, err := ssh.Dial("tcp", listener.Addr().String(), &ssh.ClientConfig{HostKeyCallback: ssh.FixedHostKey(key.PublicKey())})
 	must(t, err, listener.Close())
-	client, err := NewClient(conn)
+	client, err := NewClient(conn, shell.LocalHost{})
 	must(t, err)
 	t.Cleanup(func() { must(t, client.Close()) })
 	return client

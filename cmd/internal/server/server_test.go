@@ -93,7 +93,7 @@ func TestServersOwnFilesProgramsAndPortsAreOutOfReach(t *testing.T) {
 func TestEachLimitRefusesClearly(t *testing.T) {
 	f := serve(t, Limits{Connections: 1, Sessions: 2, Files: 2})
 	first := f.login(7)
-	first.refused("open a w; open b w; open c w", "2")
+	first.refused("open a w; open b w; open c w", "2 descriptors are open")
 	first.refused("touch "+strings.Repeat("x", shell.MaxLine), "longer than")
 	f.login(8).refused("pwd", "limit of 1 connections")
 

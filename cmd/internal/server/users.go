@@ -50,7 +50,8 @@ func ReadUsers(path string) (Users, error) {
 	return users, nil
 }
 
-// OperatorKeys makes the administrator of every public key in an ~/.ssh.
+// OperatorKeys makes the administrator of each public key in an ~/.ssh that has
+// its private key beside it. One that has none may be another person's.
 func OperatorKeys(dir string) (Users, error) {
 	entries, err := os.ReadDir(dir)
 	if err != nil && !errors.Is(err, os.ErrNotExist) {
@@ -63,7 +64,7 @@ func OperatorKeys(dir string) (Users, error) {
 			continue
 		}
 		path := filepath.Join(dir, name)
-		key, err := readPublicKey(path)
+		key, err := readOwnKey(path)
 		if err != nil {
 			logrus.Warnf("%s: skipped: %v", path, err)
 			continue
@@ -72,12 +73,15 @@ func OperatorKeys(dir string) (Users, error) {
 		users[key] = fsys.User{}
 	}
 	if len(users) == 0 {
-		return nil, fmt.Errorf("%s: no public keys; make one with ssh-keygen, or give --users", dir)
+		return nil, fmt.Errorf("%s: no key of your own; make one with ssh-keygen, or give --users", dir)
 	}
 	return users, nil
 }
 
-func readPublicKey(path string) (string, error) {
+func readOwnKey(path string) (string, error) {
+	if _, err := os.Stat(strings.TrimSuffix(path, ".pub")); err != nil {
+		return "", errors.New("its private key is not beside it; to admit it, list it with --users")
+	}
 	lines, err := readLines(path)
 	if err != nil {
 		return "", err

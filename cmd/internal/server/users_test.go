@@ -68,10 +68,12 @@ func TestBadLineOfUsersIsNamed(t *testing.T) {
 	wantError(t, errorOf(readUsersText(t, "# nobody\n")), "no keys")
 }
 
-func TestOperatorsPublicKeysAreTheAdministrators(t *testing.T) {
+func TestOnlyTheOperatorsOwnKeysAreTheAdministrators(t *testing.T) {
 	dir := t.TempDir()
 	wantError(t, errorOf(OperatorKeys(dir)), "give --users")
-	for name, text := range map[string]string{"id.pub": keyText(1), "bad.pub": "junk", "authorized_keys": keyText(2)} {
+	for name, text := range map[string]string{
+		"id": "private", "id.pub": keyText(1), "bad": "", "bad.pub": "junk", "authorized_keys": keyText(2), "colleague.pub": keyText(3),
+	} {
 		must(t, os.WriteFile(filepath.Join(dir, name), []byte(text), 0o600))
 	}
 	if got, err := OperatorKeys(dir); !reflect.DeepEqual(got, Users{wire(1): fsys.User{}}) {

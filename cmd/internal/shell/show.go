@@ -1,11 +1,12 @@
 package shell
 
 import (
+	"cmp"
+	"context"
 	"fmt"
 	"io"
 	"os"
 	"path"
-	"slices"
 	"strings"
 	"syscall"
 	"time"
@@ -36,31 +37,49 @@ func (c *call) lstat(path, name string) (e listing.Entry, err error) {
 	return e, err
 }
 
-// entries returns what is in a directory, sorted, with dots before it.
-func (c *call) entries(dir string, dots ...string) ([]listing.Entry, error) {
+// names returns what is in a directory, sorted, with dots before it. It reads
+// none of their inodes, so one that is damaged or out of reach hides nothing.
+func (c *call) names(dir string, dots ...string) (entries []listing.Entry, _ error) {
 	found, err := c.fs.ReadDir(dir)
 	if err != nil {
 		return nil, err
 	}
-	names := slices.Clone(dots)
-	for _, e := range found {
-		names = append(names, e.Name())
+	for _, dot := range dots {
+		entries = append(entries, listing.Entry{Name: dot})
 	}
-	var entries []listing.Entry
-	err = c.each(names, func(name string) error {
-		e, err := c.lstat(inside(dir, name), name)
+	for _, e := range found {
+		entries = append(entries, listing.Entry{Name: e.Name()})
+	}
+	return entries, nil
+}
+
+// entries is names, with each file described.
+func (c *call) entries(dir string, dots ...string) (entries []listing.Entry, _ error) {
+	named, err := c.names(dir, dots...)
+	if err != nil {
+		return nil, err
+	}
+	for _, n := range named {
+		e, err := c.lstat(inside(dir, n.Name), n.Name)
 		if err == nil {
 			entries = append(entries, e)
 		}
-		return unlessMissing(err) // another user may have removed it since
-	})
-	return entries, err
+		// Another user may have removed it since.
+		if err := cmp.Or(unlessMissing(err), context.Cause(c.ctx)); err != nil {
+			return nil, err
+		}
+	}
+	return entries, nil
 }
 
 func (c *call) ls() error {
 	var dots []string
 	if c.has('a') {
 		dots = []string{".", ".."}
+	}
+	list := c.names
+	if c.has('l') {
+		list = c.entries
 	}
 	return c.each(c.argsOrHere(), func(path string) error {
 		e, err := c.lstat(path, path)
@@ -69,7 +88,7 @@ func (c *call) ls() error {
 		}
 		entries := []listing.Entry{e}
 		if e.Attr.Mode.IsDir() || !c.has('l') && c.isDir(path) {
-			if entries, err = c.entries(path, dots...); err == nil && len(c.args) > 1 {
+			if entries, err = list(path, dots...); err == nil && len(c.args) > 1 {
 				err = c.printf("%s:\n", c.show(path))
 			}
 		}
