@@ -128,50 +128,40 @@ $(STAGE)/share: $(SOURCES)
 
 # The long runs, which CI leaves out.
 
-.PHONY: bench soak-kills
+SOAKS    := soak-crashes soak-kills soak-model soak-repair soak-resize
+STATES   ?= 1000000
+SEED     ?= $(shell date +%s)
+FUZZTIME ?= 10m
+FUZZ      = $(GO) test -run '^$$' -fuzztime $(FUZZTIME) -fuzzminimizetime 20x
+
+.PHONY: bench soak $(SOAKS) fuzz fuzz-minix test-ceph
 
 bench: build ## time inodefs beside its peers; BENCHFLAGS=-h lists the choices
 	$(GO) run ./integration/bench -inodefs bin/inodefs -json bin/bench.json $(BENCHFLAGS)
 
-soak: soak-kills
-soak-kills: ## kill a real daemon 200 times under a copy
-	INODEFS_KILLS=200 $(GO) test -count=1 -v -timeout 1h -run TestKilledDaemon ./integration
+soak: $(SOAKS) ## run every soak-* target
 
-.PHONY: soak-repair fuzz
-
-soak: soak-repair
-soak-repair: ## damage every block in every way, and cut repairs short everywhere
-	INODEFS_SOAK=1 $(GO) test -count=1 -v -timeout 1h -run 'Damage|Repair' ./fsys/check
-
-FUZZTIME ?= 10m
-fuzz: ## fuzz opening, walking, checking and repairing, each for FUZZTIME
-	for target in Open Walk Check Repair; do \
-		$(GO) test -run '^$$' -fuzz "^Fuzz$$target$$" -fuzztime $(FUZZTIME) -fuzzminimizetime 20x ./fsys/check || exit; \
-	done
-
-STATES ?= 1000000
-SEED   ?= $(shell date +%s)
-
-.PHONY: soak soak-crashes
-soak: soak-crashes ## run every soak-* target
 soak-crashes: ## check STATES crash states, from SEED on
 	$(GO) test -count=1 -v -timeout 0 ./fsys/internal/crashtest -run 'RandomWorkloads|ConcurrentWriters' -states $(STATES) -seed $(SEED)
 
-.PHONY: soak-model
-soak: soak-model
+soak-kills: ## kill a real daemon 200 times under a copy
+	INODEFS_KILLS=200 $(GO) test -count=1 -v -timeout 1h -run TestKilledDaemon ./integration
+
 soak-model: ## hold the engine to its model for 8,000 random workloads
 	$(GO) test -count=1 -timeout 0 ./fsys -run AgreesWithTheModel -rapid.checks 2000 -rapid.nofailfile
 
-.PHONY: test-ceph
-test-ceph: ## test on an RBD image of a one-node Ceph; needs ceph-mon, ceph-osd and qemu-block-extra
-	$(GO) test -tags ceph -count=1 -v -run Ceph ./integration
+soak-repair: ## damage every block in every way, and cut repairs short everywhere
+	INODEFS_SOAK=1 $(GO) test -count=1 -v -timeout 1h -run 'Damage|Repair' ./fsys/check
 
-.PHONY: soak-resize fuzz-minix
-
-soak: soak-resize
 soak-resize: ## cut the power at many more points of a resize, and resize at random
 	$(GO) test -count=1 -v -timeout 1h ./fsys/resize -states 100 -seeds 60
 
+fuzz: ## fuzz opening, walking, checking and repairing, each for FUZZTIME
+	for target in Open Walk Check Repair; do $(FUZZ) -fuzz "^Fuzz$$target$$" ./fsys/check || exit; done
+
 fuzz-minix: ## fuzz the MINIX reader and the partition tables, each for FUZZTIME
-	$(GO) test -run '^$$' -fuzz FuzzReader -fuzztime $(FUZZTIME) -fuzzminimizetime 20x ./fsys/minix
-	$(GO) test -run '^$$' -fuzz FuzzPartitions -fuzztime $(FUZZTIME) -fuzzminimizetime 20x ./disk
+	$(FUZZ) -fuzz FuzzReader ./fsys/minix
+	$(FUZZ) -fuzz FuzzPartitions ./disk
+
+test-ceph: ## test on an RBD image of a one-node Ceph; needs ceph-mon, ceph-osd and qemu-block-extra
+	$(GO) test -tags ceph -count=1 -v -run Ceph ./integration
