@@ -30,7 +30,7 @@ func (e *Engine) touch(ino Ino) {
 	}
 	if e.committer == nil {
 		_ = e.update(body)
-	} else if errors.Is(e.run(body, true), cache.ErrFull) {
+	} else if errors.Is(e.run(body, toChange), cache.ErrFull) {
 		e.committer.hurry()
 	}
 }

@@ -36,6 +36,7 @@ type Engine struct {
 	// Guarded by the cache's lock.
 	space     *alloc.Space
 	inodeHigh uint64 // the table has never been written past this inode
+	closing   bool   // callers are refused, and only orphans are still being freed
 
 	// Guarded by commitMu.
 	log     *journal.Log // nil if the volume is read-only or closed

@@ -3,9 +3,13 @@ package fsys_test
 import (
 	"bytes"
 	"fmt"
+	"io/fs"
 	"syscall"
 	"testing"
 
+	"github.com/inodefs/inodefs/disk"
+	"github.com/inodefs/inodefs/disk/disktest"
+	"github.com/inodefs/inodefs/disk/layout"
 	"github.com/inodefs/inodefs/fsys"
 	"github.com/inodefs/inodefs/fsys/internal/volumetest"
 )
@@ -66,6 +70,19 @@ func TestUnnamedFileLastsOnlyIfItIsLinked(t *testing.T) {
 	f.WantErr(errorOf(f.GetAttr(inos[1])), syscall.ESTALE)
 }
 
+func TestHeldFileThatLostItsLastNameCanBeGivenAnother(t *testing.T) {
+	f := volumetest.New(t, mib)
+	data := volumetest.Bytes(1, 3*block)
+	ino := f.WriteFile("old", data)
+	f.Hold("old")
+	f.Remove("old")
+	f.Must(errorOf(f.Link(ino, fsys.RootIno, "new")))
+	f.Forget(ino, 2)
+	f.Must(f.Sync())
+	f.Kill()
+	f.WantFile("new", data)
+}
+
 func TestRemovedDirectoryTakesNoNewNames(t *testing.T) {
 	f := volumetest.New(t, mib)
 	file := f.WriteFile("file", nil)
@@ -109,14 +126,50 @@ func TestClosedVolumeRefusesCalls(t *testing.T) {
 	f.Shut()
 	rec := f.Device.Record()
 	_, _, writeErr := v.WriteAt(ino, volumetest.Bytes(1, block), 0, 0)
-	for i, err := range []error{writeErr, errorOf(v.GetAttr(ino)), errorOf(v.Create(fsys.RootIno, "x", regular)), v.Sync()} {
-		if err == nil {
-			t.Errorf("call %d succeeded", i)
-		}
+	for _, err := range []error{writeErr, errorOf(v.GetAttr(ino)), errorOf(v.Create(fsys.RootIno, "x", regular)), v.Sync()} {
+		f.WantErr(err, fs.ErrClosed)
 	}
 	v.Forget(ino, 1)
 	_ = v.Close() // Whatever it says, it must not write.
 	if rec.Len() > 0 {
 		t.Errorf("the device was sent %v", rec.Calls())
+	}
+}
+
+// Close frees the files that are held and have no name. A caller who has yet to
+// learn of it must not reach, by the number that it holds, a newer file.
+func TestCallDuringCloseCannotWriteToAnotherFile(t *testing.T) {
+	f := volumetest.New(t, mib)
+	stale := f.WriteFile("stale", nil)
+	f.Must(f.SetXattr(f.WriteFile("slow", nil), "user.large", volumetest.Bytes(1, 2*block), 0))
+	sb := f.Volume.(*fsys.Engine).Superblock()
+	var meanwhile func() // called at the next read of a tree's block
+	f.Config.Wrap = func(dev disk.Device) disk.Device {
+		return disktest.Intercept(dev, func(c disktest.Call) error {
+			if c.Op == disktest.Read && sb.InData(layout.Run{Start: layout.Addr(c.Off / block), Count: 1}) && meanwhile != nil {
+				do := meanwhile
+				meanwhile = nil
+				do()
+			}
+			return nil
+		})
+	}
+	f.Reopen()
+	for _, name := range []string{"slow", "stale"} { // they are freed last first
+		f.Hold(name)
+		f.Remove(name)
+	}
+
+	v := f.Volume
+	var createErr, writeErr error
+	meanwhile = func() {
+		_, createErr = v.Create(fsys.RootIno, "new", regular)
+		_, _, writeErr = v.WriteAt(stale, []byte("astray"), 0, 0)
+	}
+	f.Reopen()
+	f.WantErr(createErr, fs.ErrClosed)
+	f.WantErr(writeErr, fs.ErrClosed)
+	if createErr == nil {
+		f.WantFile("new", nil)
 	}
 }

@@ -17,8 +17,6 @@ const (
 	mib   = 1 << 20
 )
 
-// second drops the first of two results.
-
 func TestEngineAgreesWithTheModel(t *testing.T) {
 	for _, c := range []struct {
 		name        string

@@ -148,7 +148,7 @@ func (e *Engine) matchSuperblocks() error {
 }
 
 // Close implements Volume. It ends every hold, and leaves the journal empty.
-// Later calls of any other method fail with [io/fs.ErrClosed].
+// Later calls fail with [io/fs.ErrClosed], and so may those that are under way.
 func (e *Engine) Close() error {
 	e.closeOnce.Do(func() {
 		var err error
@@ -163,6 +163,9 @@ func (e *Engine) Close() error {
 
 func (e *Engine) finishWriting() error {
 	e.committer.stop()
+	// Callers are shut out before their holds end, or one could reach a new file
+	// by the number of an old.
+	e.cache.Locked(func() { e.closing = true })
 	e.holds.clear()
 	// What cannot be freed now stays on the list, for the next writer.
 	_ = e.drainOrphans()

@@ -71,7 +71,7 @@ func (e *Engine) drainOrphans() error {
 	var kept uint64 // the last that was passed over
 	for {
 		var ino uint64
-		err := e.view(func(tx *tx) (err error) {
+		err := e.tidy(func(tx *tx) (err error) {
 			ino, err = tx.orphanAfter(kept)
 			return err
 		})
@@ -109,8 +109,3 @@ func (tx *tx) orphanAfter(prev uint64) (uint64, error) {
 	}
 	return next, err
 }
-
-var errInUse = errors.New("the inode is still held")
-
-// freeBudget is how many items one step frees, if the journal can take it.
-const freeBudget = 128

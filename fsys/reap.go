@@ -7,6 +7,11 @@ import (
 	"github.com/inodefs/inodefs/fsys/internal/cache"
 )
 
+// freeBudget is how many items one step frees, if the journal can take it.
+const freeBudget = 128
+
+var errInUse = errors.New("the inode is still held")
+
 // reap frees an inode that has no name and no hold, or finishes trimming one
 // that has a name.
 func (e *Engine) reap(ino Ino) error {
@@ -37,7 +42,7 @@ func (e *Engine) awaitReaping() {
 func (e *Engine) freeInSteps(ino Ino, step func(in *inode, budget int) (done bool, _ error)) error {
 	for budget := freeBudget; ; {
 		var done bool
-		err := e.update(func(tx *tx) error {
+		err := e.tidy(func(tx *tx) error {
 			in, err := tx.inode(ino)
 			if err == nil {
 				done, err = step(in, budget)

@@ -52,7 +52,7 @@ func (e *Engine) store(ino Ino, pieces []piece, rest func(*inode) error) error {
 	return e.withRoom(func() error {
 		e.gate.RLock()
 		defer e.gate.RUnlock()
-		err := e.run(step, true)
+		err := e.run(step, toChange)
 		for i := 0; i < len(placed) && err == nil; i++ {
 			_, err = e.dev.WriteAt(placed[i].data, placed[i].addr.Offset())
 		}

@@ -19,7 +19,7 @@ type tx struct {
 	e       *Engine
 	sb      *layout.Superblock
 	body    func(*tx) error
-	writing bool
+	purpose purpose
 
 	blocks cache.Tx
 	alloc  alloc.Tx
@@ -27,6 +27,15 @@ type tx struct {
 
 	attempt
 }
+
+// A purpose is what a step is run for.
+type purpose int
+
+const (
+	toRead purpose = iota
+	toChange
+	toFree // an orphan's blocks: a change that goes on while the volume is closing
+)
 
 // An attempt is what one run of a tx gathers.
 type attempt struct {
@@ -54,11 +63,16 @@ var (
 )
 
 // view runs a step that only reads.
-func (e *Engine) view(body func(*tx) error) error { return e.run(body, false) }
+func (e *Engine) view(body func(*tx) error) error { return e.run(body, toRead) }
 
 // update runs a step that changes the volume.
 func (e *Engine) update(body func(*tx) error) error {
-	return e.withRoom(func() error { return e.run(body, true) })
+	return e.withRoom(func() error { return e.run(body, toChange) })
+}
+
+// tidy is update for a step of the work on orphans.
+func (e *Engine) tidy(body func(*tx) error) error {
+	return e.withRoom(func() error { return e.run(body, toFree) })
 }
 
 // withRoom repeats a try at a change for as long as waiting may make room for it.
@@ -87,13 +101,13 @@ func isFull(err error) bool {
 }
 
 // run makes one try at a step, with no waiting for a commit.
-func (e *Engine) run(body func(*tx) error, writing bool) (err error) {
+func (e *Engine) run(body func(*tx) error, purpose purpose) (err error) {
 	tx := txPool.Get().(*tx)
-	tx.e, tx.sb, tx.body, tx.writing = e, e.sb, body, writing
-	if writing {
-		err = e.cache.Update(&tx.blocks, tx)
-	} else {
+	tx.e, tx.sb, tx.body, tx.purpose = e, e.sb, body, purpose
+	if purpose == toRead {
 		err = e.cache.View(&tx.blocks, tx)
+	} else {
+		err = e.cache.Update(&tx.blocks, tx)
 	}
 	tx.body = nil
 	txPool.Put(tx)
@@ -120,10 +134,10 @@ func (e *Engine) writable() error {
 func (tx *tx) Run() error {
 	tx.attempt, tx.inodes = attempt{}, tx.inodes[:0]
 	tx.alloc.Begin(tx.e.space, &tx.blocks)
-	if tx.e.closed.Load() {
+	if tx.e.closed.Load() || tx.e.closing && tx.purpose != toFree {
 		return errClosed
 	}
-	if !tx.writing {
+	if tx.purpose == toRead {
 		return tx.body(tx)
 	}
 	if err := tx.e.writable(); err != nil {
