@@ -107,7 +107,7 @@ func (e *Engine) readBlocks(ino Ino, first uint64, buf []byte) (file fileState, 
 	buf = buf[:(limit-first)*blockSize]
 	if err := e.readMapped(ino, m, first, buf); err != nil {
 		clear(buf)
-		return file, e.reported(err)
+		return file, e.reportedData(err)
 	}
 	if file.inline && first == 0 {
 		copy(buf, m.inline[:])

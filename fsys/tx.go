@@ -122,6 +122,15 @@ func (e *Engine) reported(err error) error {
 	return err
 }
 
+// reportedData is reported for a read of file data. Checksums are recorded ahead
+// of their data, so once the device has failed a mismatch need not be damage.
+func (e *Engine) reportedData(err error) error {
+	if damage, ok := errors.AsType[*layout.DamageError](err); ok && e.dev.failed() != nil {
+		err = &causedError{syscall.EIO, damage.What + " may never have been written", e.dev.failed()}
+	}
+	return e.reported(err)
+}
+
 // writable returns why the volume cannot be changed, if it cannot.
 func (e *Engine) writable() error {
 	if e.opts.ReadOnly || e.dev.failed() != nil {
