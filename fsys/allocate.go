@@ -11,12 +11,11 @@ import (
 // Allocate implements Volume. What it reserves is good for one write: committed
 // data is never overwritten in place, so a second needs a free block like any other.
 func (e *Engine) Allocate(ino Ino, off, length int64, flags AllocateFlags) error {
-	const known = AllocateKeepSize | AllocatePunch | AllocateZero | AllocateDropSetID
 	punch := flags&AllocatePunch != 0
 	switch {
 	case off < 0 || length <= 0:
 		return syscall.EINVAL
-	case flags&^known != 0, punch && flags&AllocateZero != 0:
+	case flags&^knownAllocateFlags != 0, punch && flags&AllocateZero != 0:
 		return syscall.EOPNOTSUPP
 	case off > math.MaxInt64-length:
 		return syscall.EFBIG

@@ -83,4 +83,6 @@ const (
 	// anything but a directory. Linux does so at every chown, and when a caller
 	// without privilege changes a file's contents.
 	ChangeDropSetID
+
+	knownChangeFields ChangeFields = 1<<iota - 1
 )

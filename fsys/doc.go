@@ -12,4 +12,18 @@
 // Every block is verified as it is read, and damage is EIO. Once a write or a
 // flush of the device has failed, the volume refuses changes and Sync never
 // succeeds again.
+//
+// # Compatibility
+//
+// Later versions only add to this package, in ways that break no program which
+// keeps to these rules:
+//
+//   - [Volume] never gains a method, so other packages may implement it. A new
+//     ability, such as cloning a file, will be a method of [Engine] and a small
+//     interface of its own, which a caller asks a Volume for by type assertion.
+//   - A struct may gain fields, whose zero values mean what happens now. Name the
+//     fields in a literal.
+//   - A set of flags may gain members. The Engine refuses one that it does not
+//     know, and so should any other Volume.
+//   - Test errors with errors.Is. Their texts may change.
 package fsys

@@ -11,6 +11,8 @@ import (
 	"testing"
 	"time"
 
+	"github.com/inodefs/inodefs/disk/disktest"
+	"github.com/inodefs/inodefs/disk/layout"
 	"github.com/inodefs/inodefs/fsys"
 	"github.com/inodefs/inodefs/fsys/internal/volumetest"
 	"github.com/inodefs/inodefs/fsys/internal/workload"
@@ -25,8 +27,8 @@ func dataBlocks(f *volumetest.Fixture, name string) (blocks []int64) {
 func TestMistakesWithContentsGetLinuxsErrorsAndChangeNothing(t *testing.T) {
 	f := volumetest.New(t, mib)
 	file, link := f.WriteFile("file", []byte("data")), f.Symlink("file", "link")
-	write := func(ino fsys.Ino, off int64) error {
-		_, _, err := f.WriteAt(ino, []byte("xy"), off, 0)
+	write := func(ino fsys.Ino, off int64, flags fsys.WriteFlags) error {
+		_, _, err := f.WriteAt(ino, []byte("xy"), off, flags)
 		return err
 	}
 	truncate := func(ino fsys.Ino, size int64) error {
@@ -41,9 +43,9 @@ func TestMistakesWithContentsGetLinuxsErrorsAndChangeNothing(t *testing.T) {
 		{"read of a directory", errorOf(f.ReadAt(fsys.RootIno, make([]byte, 1), 0)), syscall.EISDIR},
 		{"read of a symlink", errorOf(f.ReadAt(link, make([]byte, 1), 0)), syscall.EINVAL},
 		{"read before the start", errorOf(f.ReadAt(file, make([]byte, 1), -1)), syscall.EINVAL},
-		{"write to a directory", write(fsys.RootIno, 0), syscall.EISDIR},
-		{"write before the start", write(file, -1), syscall.EINVAL},
-		{"write past the largest size", write(file, math.MaxInt64), syscall.EFBIG},
+		{"write to a directory", write(fsys.RootIno, 0, 0), syscall.EISDIR},
+		{"write before the start", write(file, -1, 0), syscall.EINVAL},
+		{"write past the largest size", write(file, math.MaxInt64, 0), syscall.EFBIG},
 		{"truncate of a directory", truncate(fsys.RootIno, 0), syscall.EISDIR},
 		{"truncate of a symlink", truncate(link, 0), syscall.EINVAL},
 		{"truncate below zero", truncate(file, -1), syscall.EINVAL},
@@ -51,6 +53,9 @@ func TestMistakesWithContentsGetLinuxsErrorsAndChangeNothing(t *testing.T) {
 		{"allocate before the start", f.Allocate(file, -1, 2, 0), syscall.EINVAL},
 		{"allocate past the largest size", f.Allocate(file, 2, math.MaxInt64, 0), syscall.EFBIG},
 		{"punch and zero at once", f.Allocate(file, 0, 1, fsys.AllocatePunch|fsys.AllocateZero), syscall.EOPNOTSUPP},
+		{"write with an unknown flag", write(file, 0, 1<<31), syscall.EINVAL},
+		{"change of an unknown field", errorOf(f.SetAttr(file, fsys.Change{Fields: 1 << 31})), syscall.EINVAL},
+		{"allocate with an unknown flag", f.Allocate(file, 0, 1, 1<<31), syscall.EOPNOTSUPP},
 		{"swap with a directory", f.SwapContents(file, fsys.RootIno), syscall.EISDIR},
 		{"data at the end", errorOf(f.NextData(file, 4)), syscall.ENXIO},
 		{"hole at the end", errorOf(f.NextHole(file, 4)), syscall.ENXIO},
@@ -197,6 +202,28 @@ func TestDamagedDataIsEIOAndIsReported(t *testing.T) {
 	}
 	f.Write(ino, data[block:2*block], block)
 	f.WantFile("file", data)
+}
+
+func TestDataThatTheDeviceFailedToWriteIsNotCalledDamage(t *testing.T) {
+	f := volumetest.New(t, mib)
+	ino := f.WriteFile("file", nil)
+	f.Shut()
+	data := volumetest.Bytes(1, 3*block)
+	v, err := fsys.Open(disktest.Intercept(f.Device, func(c disktest.Call) error {
+		if c.Op == disktest.Write && c.Length == int64(len(data)) {
+			return syscall.ENOSPC
+		}
+		return nil
+	}), f.Config.Open)
+	f.Must(err)
+	_, _, err = v.WriteAt(ino, data, 0, 0)
+	f.WantErr(err, syscall.ENOSPC)
+
+	_, err = v.ReadAt(ino, data, 0)
+	if errno, _ := errors.AsType[syscall.Errno](err); errno != syscall.EIO || layout.IsDamage(err) || !strings.Contains(err.Error(), "device failed") {
+		t.Errorf("the read gave %v", err)
+	}
+	f.WantErr(v.Close(), syscall.ENOSPC)
 }
 
 // offsetOf returns where on the device a block with these contents lies.

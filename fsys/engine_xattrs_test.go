@@ -56,6 +56,7 @@ func TestMistakesWithXattrsGetLinuxsErrorsAndChangeNothing(t *testing.T) {
 		{"remove of what is missing", f.RemoveXattr(file, "user.missing"), fsys.ErrNoXattr},
 		{"replace of what is missing", f.SetXattr(file, "user.missing", nil, fsys.XattrReplace), fsys.ErrNoXattr},
 		{"create of what is there", f.SetXattr(file, "user.there", nil, fsys.XattrCreate), syscall.EEXIST},
+		{"an unknown flag", f.SetXattr(file, "user.x", nil, 1<<31), syscall.EINVAL},
 		{"a large value", f.SetXattr(file, "user.x", make([]byte, fsys.MaxXattrValue+1), 0), syscall.E2BIG},
 		{"a long name", f.SetXattr(file, "user."+strings.Repeat("n", fsys.MaxXattrName-4), nil, 0), syscall.ERANGE},
 		{"no name", f.SetXattr(file, "", nil, 0), syscall.ERANGE},

@@ -16,9 +16,9 @@ const (
 	SeekHole = 4 // to the first hole; the end of the file is one
 )
 
-// A File is an open file or directory, with the methods of an [os.File]. It is
-// safe for concurrent use. It keeps the access that it was opened with, and
-// keeps its file alive, whatever becomes of the name and the permissions.
+// A File is an open file or directory, with the main methods of an [os.File].
+// It is safe for concurrent use. It keeps the access that it was opened with,
+// and keeps its file alive, whatever becomes of the name and the permissions.
 type File struct {
 	view   *FS
 	name   string

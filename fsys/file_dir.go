@@ -65,7 +65,7 @@ func (f *File) nextEntries(n int) (entries []DirEntry, err error) {
 func listEntries(v Volume, dir Ino, position *uint64, n int) (entries []DirEntry, err error) {
 	err = v.ReadDir(dir, *position, func(e DirEntry) bool {
 		*position = e.Next
-		if e.Name != "." && e.Name != ".." {
+		if !isDots(e.Name) {
 			entries = append(entries, e)
 		}
 		return n <= 0 || len(entries) < n

@@ -12,7 +12,8 @@ import (
 // inode, and so its owner, permissions, links and extended attributes.
 //
 // r may read the file itself. The volume needs room for both versions, and an
-// error leaves the old. Long runs of zeros become holes.
+// error leaves the old. It is EFBIG if the two have more extents than one
+// transaction can move. Long runs of zeros become holes.
 func (f *File) Replace(r io.Reader) error {
 	v, user := f.view.volume, f.view.user
 	var draft Attr

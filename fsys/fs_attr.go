@@ -59,8 +59,8 @@ func (f *FS) Lchtimes(name string, atime, mtime time.Time) error {
 	return pathError("lchtimes", name, f.alter(onPath(name, keepLink, chtimesTo(atime, mtime))))
 }
 
-// Touch sets the access and modify times of a file that exists to the present.
-// Unlike Chtimes, it is open to whoever may write the file.
+// Touch sets the access and modify times of a file that exists to the present,
+// by the host's clock. Unlike Chtimes, it is open to whoever may write the file.
 func (f *FS) Touch(name string) error {
 	return pathError("touch", name, f.alter(onPath(name, followLink, func(c *viewCall, file pinned) error {
 		if !c.user.controls(file.Attr) {

@@ -14,6 +14,11 @@ import (
 // with ELOOP if the name is a symbolic link's.
 const OpenNoFollow = 1 << 30
 
+const (
+	accessModes    = os.O_RDONLY | os.O_WRONLY | os.O_RDWR
+	knownOpenFlags = accessModes | os.O_APPEND | os.O_CREATE | os.O_EXCL | os.O_SYNC | os.O_TRUNC | OpenNoFollow
+)
+
 // Open opens a file or a directory for reading.
 func (f *FS) Open(name string) (*File, error) { return f.OpenFile(name, os.O_RDONLY, 0) }
 
@@ -23,10 +28,14 @@ func (f *FS) Create(name string) (*File, error) {
 }
 
 // OpenFile opens a file as [os.OpenFile] does. A device, FIFO or socket has
-// nothing behind it here, and gives ENXIO.
+// nothing behind it here, and gives ENXIO. The flags are those of package os and
+// [OpenNoFollow]; any other, such as syscall.O_NOFOLLOW, gives EINVAL.
 func (f *FS) OpenFile(name string, flag int, perm fs.FileMode) (*File, error) {
+	if flag&^knownOpenFlags != 0 {
+		return nil, pathError("open", name, syscall.EINVAL)
+	}
 	file := &File{view: f, name: name, flag: flag}
-	switch flag & (os.O_RDONLY | os.O_WRONLY | os.O_RDWR) {
+	switch flag & accessModes {
 	case os.O_RDONLY:
 		file.access = mayRead
 	case os.O_WRONLY:

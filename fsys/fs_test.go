@@ -56,6 +56,7 @@ func TestMistakesGiveLinuxsErrors(t *testing.T) {
 	f.refused(errorOf(f.Open("fifo")), syscall.ENXIO)
 	f.refused(errorOf(f.OpenFile("link", fsys.OpenNoFollow, 0)), syscall.ELOOP)
 	f.refused(errorOf(f.OpenFile("link", os.O_CREATE|os.O_EXCL, 0)), syscall.EEXIST)
+	f.refused(errorOf(f.OpenFile("file", 1<<29, 0)), syscall.EINVAL)
 	f.refused(errorOf(f.ReadDir("file")), syscall.ENOTDIR)
 	f.refused(errorOf(f.ReadFile("dir")), syscall.EISDIR)
 	f.refused(errorOf(f.Readlink("file")), syscall.EINVAL)

@@ -10,7 +10,7 @@ type Options struct {
 	ReadOnly bool
 
 	// CacheSize bounds the metadata held in memory, in bytes. The default is
-	// DefaultCacheSize.
+	// DefaultCacheSize. What one operation needs is held however small this is.
 	CacheSize int64
 
 	// CommitInterval is the longest that a change waits before it is made
@@ -29,11 +29,12 @@ type Options struct {
 	// message that refuses a second writer.
 	Holder string
 
-	// Now is the clock for timestamps. The default is time.Now.
+	// Now is the clock for timestamps. The default is time.Now. It may be
+	// called from many goroutines at once, and must not call the volume.
 	Now func() time.Time
 
 	// Report is told of damage and of the device's failure, each as one line,
-	// whether or not a caller also gets the error. It must not call the volume.
+	// whether or not a caller also gets the error. It is called as Now is.
 	Report func(error)
 }
 

@@ -26,7 +26,7 @@ type place struct {
 }
 
 // ordinary reports whether the name is one that can be made and removed.
-func (p place) ordinary() bool { return p.name != "" && p.name != "." && p.name != ".." }
+func (p place) ordinary() bool { return p.name != "" && !isDots(p.name) }
 
 // locate resolves all of path but its last name.
 func (c *viewCall) locate(path string) (place, error) {

@@ -11,10 +11,13 @@ import (
 
 // SetAttr implements Volume.
 func (e *Engine) SetAttr(ino Ino, change Change) (Attr, error) {
-	if change.Fields&ChangeSize == 0 {
-		return e.applyChange(ino, &change, 0)
-	}
-	if change.Size < 0 {
+	switch {
+	case change.Fields&^knownChangeFields != 0:
+		return Attr{}, syscall.EINVAL
+	case change.Fields&ChangeSize == 0:
+		a, _, err := e.applyChange(ino, &change, 0)
+		return a, err
+	case change.Size < 0:
 		return Attr{}, syscall.EINVAL
 	}
 	defer e.files.lock(ino).unlock()
@@ -27,24 +30,26 @@ func (e *Engine) SetAttr(ino Ino, change Change) (Attr, error) {
 	}
 
 	// The first step makes the whole change, and frees as much as it can hold.
-	a, err := e.applyChange(ino, &change, freeBudget)
+	a, trimming, err := e.applyChange(ino, &change, freeBudget)
 	if errors.Is(err, cache.ErrTooLarge) {
-		a, err = e.applyChange(ino, &change, 0)
+		a, trimming, err = e.applyChange(ino, &change, 0)
 	}
-	if err != nil || change.Size > file.size {
+	if err != nil || !trimming {
 		return a, err
 	}
 	// The change is made, so no error may now say otherwise. What cannot be freed
 	// stays on the orphan list, and the cause is reported.
-	_, _ = e.beginChange(ino)
+	_ = e.freeInSteps(ino, (*inode).trim)
 	if trimmed, err := e.GetAttr(ino); err == nil {
 		a = trimmed
 	}
 	return a, nil
 }
 
-func (e *Engine) applyChange(ino Ino, c *Change, budget int) (Attr, error) {
-	return e.updateInode(func(tx *tx) (*inode, error) {
+// applyChange makes a change in one step, and reports whether that leaves blocks
+// past the size to be freed.
+func (e *Engine) applyChange(ino Ino, c *Change, budget int) (a Attr, trimming bool, err error) {
+	a, err = e.updateInode(func(tx *tx) (*inode, error) {
 		in, err := tx.inode(ino)
 		if err != nil {
 			return nil, err
@@ -55,9 +60,11 @@ func (e *Engine) applyChange(ino Ino, c *Change, budget int) (Attr, error) {
 				return nil, err
 			}
 		}
+		trimming = in.Flags&layout.Trimming != 0
 		in.setTimes(c)
 		return in, in.setOwnership(c)
 	})
+	return a, trimming, err
 }
 
 // resize sets a regular file's size. Unless it grows, the blocks past its end are

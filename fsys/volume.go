@@ -14,10 +14,10 @@ const RootIno Ino = 1
 
 // Limits that every volume keeps to, in bytes.
 const (
-	MaxName       = layout.MaxName
-	MaxTarget     = layout.MaxTarget // of a symbolic link
-	MaxXattrName  = layout.MaxName
-	MaxXattrValue = layout.MaxXattrValue
+	MaxName       = layout.MaxName       // 255
+	MaxTarget     = layout.MaxTarget     // 4095, of a symbolic link
+	MaxXattrName  = layout.MaxName       // 255, with its namespace
+	MaxXattrValue = layout.MaxXattrValue // 65536
 )
 
 // ErrNoXattr reports that an inode has no extended attribute of that name.
@@ -34,6 +34,8 @@ const ErrNoXattr = syscall.ENODATA
 // they return, which the caller gives back with Forget. An inode that has lost
 // its last name lives until its last hold is gone, and only a hold keeps its
 // number from being reused. The root needs none.
+//
+// This set of methods is final: see the package's rules of compatibility.
 type Volume interface {
 	// Lookup finds a name in a directory, "." and ".." included.
 	Lookup(dir Ino, name string) (Attr, error)
@@ -51,7 +53,7 @@ type Volume interface {
 	ReadDir(dir Ino, from uint64, yield func(DirEntry) bool) error
 
 	// ReadAt reads from a regular file. A short count with a nil error means
-	// that the file ends there.
+	// that the file ends there. All of p may be used as scratch space.
 	ReadAt(ino Ino, p []byte, off int64) (int, error)
 
 	// NextData returns the first offset at or after off that is not in a hole,
@@ -79,7 +81,8 @@ type Volume interface {
 	// It inherits from dir, and vanishes unless Link names it.
 	CreateUnlinked(dir Ino, spec Spec) (Attr, error)
 
-	// Link gives ino, which the caller holds, one more name.
+	// Link gives ino, which the caller holds, one more name. Unlike link(2), it
+	// also takes a file that has lost its last name, and so keeps it.
 	Link(ino, dir Ino, name string) (Attr, error)
 
 	// Unlink removes a name that is not a directory's, and Rmdir an empty
@@ -90,11 +93,13 @@ type Volume interface {
 	// Rename moves a name, as renameat2(2) does.
 	Rename(oldDir Ino, oldName string, newDir Ino, newName string, opts RenameOptions) error
 
-	// SetAttr makes all of a change or none, and returns the new attributes.
+	// SetAttr makes all of a change or none, and returns the new attributes. A
+	// size that does not grow the file also frees what is reserved past its end.
 	SetAttr(ino Ino, change Change) (Attr, error)
 
 	// WriteAt writes to a regular file, and returns the count written and the
-	// offset that follows. A short count comes with an error.
+	// offset that follows. A short count comes with an error. p must not change
+	// during the call, or the data may not match its checksums.
 	WriteAt(ino Ino, p []byte, off int64, flags WriteFlags) (n int, end int64, err error)
 
 	// Allocate reserves, frees or zeroes a range, as fallocate(2) does.
@@ -102,10 +107,12 @@ type Volume interface {
 
 	// SwapContents exchanges the contents of two regular files in one step.
 	// With CreateUnlinked it replaces a file's contents, so that a crash
-	// leaves the old or the new. Files too fragmented for one step give EFBIG.
+	// leaves the old or the new. Both count as written to. Files too fragmented
+	// for one step give EFBIG.
 	SwapContents(a, b Ino) error
 
-	// SetXattr sets an extended attribute. An access ACL sets the mode too.
+	// SetXattr sets an extended attribute: one whose name begins with "user.",
+	// "trusted." or "security.", or a POSIX ACL. An access ACL sets the mode too.
 	SetXattr(ino Ino, name string, value []byte, flags XattrFlags) error
 
 	// RemoveXattr removes an extended attribute.
@@ -139,12 +146,12 @@ type Usage struct {
 
 // A Spec describes an inode to create.
 type Spec struct {
-	Mode   Mode   // type and permissions
-	Umask  Mode   // cleared from Mode, unless the directory has a default ACL
-	UID    uint32 // the owner
-	GID    uint32 // the group, unless the directory is setgid
-	Device DeviceNumber
-	Target string // of a symbolic link
+	Mode   Mode         // type and permissions
+	Umask  Mode         // cleared from Mode, unless the directory has a default ACL
+	UID    uint32       // the owner
+	GID    uint32       // the group, unless the directory is setgid
+	Device DeviceNumber // of a block or character special file
+	Target string       // of a symbolic link
 }
 
 // RenameOptions are the variants of Rename.
@@ -164,6 +171,8 @@ const (
 	WriteAppend    WriteFlags = 1 << iota // write at the end, whatever the offset
 	WriteDropSetID                        // the writer is not privileged: see [ChangeDropSetID]
 	WriteKeepTimes                        // leave the modify and change times
+
+	knownWriteFlags WriteFlags = 1<<iota - 1
 )
 
 // AllocateFlags are the variants of Allocate.
@@ -176,6 +185,8 @@ const (
 	AllocatePunch                               // make the range a hole; implies AllocateKeepSize
 	AllocateZero                                // make the range zeros, with blocks reserved
 	AllocateDropSetID                           // the caller is not privileged: see [ChangeDropSetID]
+
+	knownAllocateFlags AllocateFlags = 1<<iota - 1
 )
 
 // XattrFlags are the variants of SetXattr.
@@ -186,4 +197,6 @@ const (
 	XattrCreate     XattrFlags = 1 << iota // fail with EEXIST if the attribute exists
 	XattrReplace                           // fail with ErrNoXattr if it does not
 	XattrDropSetGID                        // clear setgid if this sets the access ACL
+
+	knownXattrFlags XattrFlags = 1<<iota - 1
 )

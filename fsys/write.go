@@ -20,7 +20,7 @@ func (e *Engine) WriteAt(ino Ino, p []byte, off int64, flags WriteFlags) (n int,
 	switch {
 	case err != nil:
 		return 0, off, err
-	case off < 0:
+	case off < 0, flags&^knownWriteFlags != 0:
 		return 0, off, syscall.EINVAL
 	case len(p) == 0:
 		return 0, off, nil
@@ -58,6 +58,9 @@ func (e *Engine) WriteAt(ino Ino, p []byte, off int64, flags WriteFlags) (n int,
 
 // beginChange looks at a regular file whose lock the caller holds alone, and whose
 // contents it means to change. It first finishes a trim that an error cut short.
+//
+// The look is a step of its own because it decides which blocks are to be read
+// and summed, and that is done outside the cache's lock.
 func (e *Engine) beginChange(ino Ino) (file fileState, err error) {
 	err = e.view(func(tx *tx) error {
 		if err := e.writable(); err != nil {

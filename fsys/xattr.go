@@ -48,7 +48,10 @@ func (e *Engine) ListXattr(ino Ino) (names []string, err error) {
 
 // SetXattr implements Volume.
 func (e *Engine) SetXattr(ino Ino, name string, value []byte, flags XattrFlags) error {
-	if len(value) > MaxXattrValue {
+	switch {
+	case flags&^knownXattrFlags != 0:
+		return syscall.EINVAL
+	case len(value) > MaxXattrValue:
 		return syscall.E2BIG
 	}
 	return e.updateXattr(ino, name, func(in *inode, exists bool) error {

@@ -1,0 +1,45 @@
+package fsys
+
+import (
+	"syscall"
+
+	"github.com/inodefs/inodefs/disk/layout"
+)
+
+// setTarget stores a new link's target: in the inode if it fits, or else in a tree.
+func (in *inode) setTarget(target string) error {
+	if in.Size = uint64(len(target)); len(target) > layout.InlineSize {
+		return in.data.put(layout.BytesItems(0, []byte(target))...)
+	}
+	in.Flags |= layout.Inline
+	copy(in.Data[:], target)
+	return nil
+}
+
+// Readlink implements Volume.
+func (e *Engine) Readlink(ino Ino) (string, error) {
+	var target []byte
+	var stale bool
+	err := e.view(func(tx *tx) error {
+		in, err := tx.inode(ino)
+		switch {
+		case err != nil:
+			return err
+		case in.mode().Type() != TypeSymlink:
+			return syscall.EINVAL
+		case in.inline():
+			target = append(target[:0], in.Data[:in.Size]...)
+		default:
+			target, err = in.data.appendBytes(target[:0], 0, int(in.Size))
+		}
+		stale = in.atimeDue()
+		return err
+	})
+	if err != nil {
+		return "", err
+	}
+	if stale {
+		e.touch(ino)
+	}
+	return string(target), nil
+}
