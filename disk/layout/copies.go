@@ -8,29 +8,31 @@ import (
 )
 
 // ReadSuperblock returns the superblock in force: the newer of the copies that
-// are valid. If the first is not, the other is sought in the device's last block.
+// are valid. The second is sought where the first, even if damaged, says that the
+// volume ends, and in the device's last block.
 func ReadSuperblock(dev disk.Device) (*Superblock, error) {
 	size := dev.Info().Size
 	if size < BlockSize {
 		return nil, tooShort(dev, size)
 	}
 	blocks := uint64(size / BlockSize)
-	sb, err := ReadCopy(dev, 0)
+	sb, first, err := readCopy(dev, 0)
 	if errors.Is(err, ErrNewer) {
 		return nil, err
 	}
 	// While a volume is being resized, the newer copy may be at either end.
 	ends := []Addr{Addr(blocks - 1)}
-	if sb != nil && sb.Blocks < blocks {
-		ends = append(ends, sb.Last())
+	if own := le.Uint64(first[blocksOffset:]); HasMagic(first) && own >= MinBlocks && own < blocks {
+		ends = []Addr{Addr(own - 1), ends[0]}
 	}
 	for _, addr := range ends {
-		other, otherErr := ReadCopy(dev, addr)
+		other, block, otherErr := readCopy(dev, addr)
 		switch {
-		case otherErr == nil && (sb == nil || other.UUID == sb.UUID && other.Sequence > sb.Sequence):
+		case sb != nil && !sb.supersededBy(block):
+		case errors.Is(otherErr, ErrNewer):
+			return nil, otherErr
+		case otherErr == nil && (sb != nil || !other.replacedOn(dev)):
 			sb = other
-		case sb == nil && errors.Is(otherErr, ErrNewer):
-			err = otherErr
 		}
 	}
 	if sb == nil {
@@ -40,6 +42,28 @@ func ReadSuperblock(dev disk.Device) (*Superblock, error) {
 		return nil, fmt.Errorf("%w: it has %d of its %d bytes", ErrTruncated, size, Addr(sb.Blocks).Offset())
 	}
 	return sb, nil
+}
+
+// supersededBy reports whether a superblock of any version is a later one of the
+// same volume.
+func (sb *Superblock) supersededBy(block []byte) bool {
+	return [16]byte(block[uuidOffset:]) == sb.UUID && ReadHeader(block).Commit > sb.Sequence
+}
+
+// replacedOn reports whether sb is what is left of a volume over which a smaller
+// one has been written: whether both claim blocks are sealed with some other salt.
+// A CRC is linear, so their checksums are then wrong by the same bits.
+func (sb *Superblock) replacedOn(dev disk.Device) bool {
+	var wrongBy [ClaimBlocks]uint32
+	for i := range wrongBy {
+		ref, block := Ref{Addr: sb.Claim.Start + Addr(i), Kind: KindClaim}, make([]byte, BlockSize)
+		_, err := dev.ReadAt(block[:ClaimBeatOffset], ref.Addr.Offset())
+		if err != nil || ReadHeader(block).Ref != ref {
+			return false
+		}
+		wrongBy[i] = sumError(block, sb.Salt)
+	}
+	return wrongBy[0] != 0 && wrongBy[0] == wrongBy[1]
 }
 
 // tooShort tells the stump of an image from a small file of another kind.
@@ -59,11 +83,19 @@ func tooShort(dev disk.Device, size int64) error {
 
 // ReadCopy reads and decodes the one copy of the superblock at addr.
 func ReadCopy(dev disk.Device, addr Addr) (*Superblock, error) {
-	b := make([]byte, BlockSize)
-	if _, err := dev.ReadAt(b, addr.Offset()); err != nil {
-		return nil, fmt.Errorf("reading the superblock: %w", err)
+	sb, _, err := readCopy(dev, addr)
+	return sb, err
+}
+
+// readCopy returns the block too, which is zeros if it cannot be read.
+func readCopy(dev disk.Device, addr Addr) (*Superblock, []byte, error) {
+	block := make([]byte, BlockSize)
+	if _, err := dev.ReadAt(block, addr.Offset()); err != nil {
+		clear(block)
+		return nil, block, fmt.Errorf("reading the superblock: %w", err)
 	}
-	return DecodeSuperblock(b, addr)
+	sb, err := DecodeSuperblock(block, addr)
+	return sb, block, err
 }
 
 // WriteCopies writes the superblock at each address in turn, with a flush after

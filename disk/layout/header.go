@@ -144,7 +144,12 @@ func HasMagic(block []byte) bool { return string(block[:len(magic)]) == magic }
 
 // Sealed reports whether the block is some whole metadata block of this image.
 func Sealed(block []byte, salt Salt) bool {
-	return HasMagic(block) && le.Uint32(block[8:]) == salt.Sum(block[12:BlockSize])
+	return HasMagic(block) && sumError(block, salt) == 0
+}
+
+// sumError returns the bits in which a block's checksum is not what it should be.
+func sumError(block []byte, salt Salt) uint32 {
+	return le.Uint32(block[8:]) ^ salt.Sum(block[12:BlockSize])
 }
 
 // Verify returns a *DamageError unless the block is whole and is the one named.

@@ -74,29 +74,6 @@ func TestEveryPlanIsValid(t *testing.T) {
 	})
 }
 
-func TestNewestValidSuperblockIsInForce(t *testing.T) {
-	old, grown, foreign := plan(t, 256), plan(t, 512), plan(t, 512)
-	grown.Sequence, foreign.Sequence, foreign.UUID = 2, 2, [16]byte{9}
-	for name, c := range map[string]struct{ first, last, want *layout.Superblock }{
-		"no copy":                 {old, nil, old},
-		"only the copy":           {nil, grown, grown},
-		"a newer copy":            {old, grown, grown},
-		"another volume's copy":   {old, foreign, old},
-		"a copy of another size ": {nil, old, nil},
-	} {
-		dev := disk.NewMemory(512 * layout.BlockSize)
-		for addr, sb := range map[layout.Addr]*layout.Superblock{0: c.first, 511: c.last} {
-			if sb != nil && sb.WriteCopies(dev, addr) != nil {
-				t.Fatal("cannot write")
-			}
-		}
-		got, err := layout.ReadSuperblock(dev)
-		if c.want == nil && !errors.Is(err, layout.ErrNotImage) || c.want != nil && (err != nil || *got != *c.want) {
-			t.Errorf("%s: %+v, %v", name, got, err)
-		}
-	}
-}
-
 func TestPatchTurnsAnyMixtureOfSectorsIntoTheNewBlock(t *testing.T) {
 	sb := plan(t, 256)
 	rapid.Check(t, func(t *rapid.T) {

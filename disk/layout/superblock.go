@@ -8,6 +8,12 @@ import (
 // MaxLabel is the length of the longest label, in bytes.
 const MaxLabel = 64
 
+// The fields that are looked at in a block that does not decode.
+const (
+	uuidOffset   = 96
+	blocksOffset = 136
+)
+
 // Features are flags for what later versions add. None is defined, so any
 // that is set is unknown.
 type Features struct {
@@ -49,7 +55,7 @@ func (sb *Superblock) encode(addr Addr) []byte {
 	le.PutUint32(b[68:], BlockSize)
 	b[132], b[133] = checksumXXH3, checksumSize
 	le.PutUint16(b[134:], InodeSize)
-	copy(b[96:], sb.UUID[:])
+	copy(b[uuidOffset:], sb.UUID[:])
 	copy(b[112:], sb.HashKey[:])
 	le.PutUint32(b[128:], uint32(sb.Salt))
 	le.PutUint64(b[168:], uint64(sb.Created))
@@ -66,7 +72,7 @@ func (sb *Superblock) encode(addr Addr) []byte {
 func (sb *Superblock) words() map[int]*uint64 {
 	words := map[int]*uint64{
 		72: &sb.Features.Ignorable, 80: &sb.Features.ReadOnly, 88: &sb.Features.Required,
-		136: &sb.Blocks, 144: &sb.Inodes, 152: &sb.OverwriteReserve, 160: &sb.DeleteReserve,
+		blocksOffset: &sb.Blocks, 144: &sb.Inodes, 152: &sb.OverwriteReserve, 160: &sb.DeleteReserve,
 	}
 	for i, r := range sb.Regions() {
 		words[240+16*i], words[248+16*i] = (*uint64)(&r.Start), &r.Count
@@ -93,7 +99,7 @@ func DecodeSuperblock(b []byte, addr Addr) (*Superblock, error) {
 	label, _, _ := bytes.Cut(b[176:176+MaxLabel], []byte{0})
 	sb := &Superblock{
 		Sequence: ReadHeader(b).Commit,
-		UUID:     [16]byte(b[96:]),
+		UUID:     [16]byte(b[uuidOffset:]),
 		HashKey:  [16]byte(b[112:]),
 		Salt:     Salt(le.Uint32(b[128:])),
 		Created:  int64(le.Uint64(b[168:])),
