@@ -53,7 +53,7 @@ func Run(ctx context.Context, dev disk.Device, opts Options) (*Report, error) {
 }
 
 func run(ctx context.Context, dev disk.Device, opts Options) (*Report, error) {
-	sb, err := layout.ReadSuperblock(dev)
+	dev, sb, err := findVolume(ctx, dev, opts.Progress)
 	if err != nil {
 		return nil, err
 	}

@@ -106,10 +106,12 @@ func (s *survey) damage(ino uint64, err error) {
 	}
 }
 
+// progressStep is how many bytes are read between two calls of Options.Progress.
+const progressStep = 1 << 20
+
 // advance counts bytes as read.
 func (s *survey) advance(bytes int64) {
-	const step = 1 << 20
-	if s.done += bytes; s.scope.progress == nil || s.told > 0 && s.done < s.told+step {
+	if s.done += bytes; s.scope.progress == nil || s.told > 0 && s.done < s.told+progressStep {
 		return
 	}
 	total := int64(s.high()) * layout.InodeSize
