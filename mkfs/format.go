@@ -10,7 +10,6 @@ import (
 	"crypto/rand"
 	"crypto/sha512"
 	"encoding/binary"
-	"errors"
 	"fmt"
 	"strings"
 	"syscall"
@@ -46,27 +45,17 @@ type Options struct {
 	Fill func(fsys.Volume) error
 }
 
-// Format makes the whole of a device an inodefs volume. It refuses a device that
-// a writer is using, but no other: whatever else is there is lost.
+// Format makes the whole of a device an inodefs volume. It refuses a volume that
+// a writer is using, with EBUSY, but nothing else: whatever is there is lost. Only
+// the device's lock, if it has one, keeps two calls of Format apart.
 func Format(dev disk.Device, opts Options) error {
 	sb, err := newSuperblock(dev.Info().Size, opts)
 	if err != nil {
 		return err
 	}
-	if err := refuseInUse(dev); err != nil {
+	if err := eraseSuperblocks(dev, sb.Last()); err != nil {
 		return err
 	}
-	// The copy goes first: a volume opens without it, but not with it alone.
-	blank := make([]byte, layout.BlockSize)
-	for _, addr := range [...]layout.Addr{sb.Last(), 0} {
-		if _, err := dev.WriteAt(blank, addr.Offset()); err != nil {
-			return err
-		}
-		if err := dev.Flush(); err != nil {
-			return err
-		}
-	}
-
 	if err := writeRoot(dev, sb, opts); err != nil {
 		return err
 	}
@@ -101,7 +90,7 @@ func newSuperblock(size int64, opts Options) (*layout.Superblock, error) {
 		return nil, err
 	}
 	seed := opts.Seed
-	if seed == nil {
+	if len(seed) == 0 {
 		seed = []byte(rand.Text())
 	}
 	keys := sha512.Sum512(seed)
@@ -115,18 +104,6 @@ func newSuperblock(size int64, opts Options) (*layout.Superblock, error) {
 		Label:    opts.Label,
 		Geometry: geometry,
 	}, nil
-}
-
-// refuseInUse looks for a writer that the device's lock, if it has one, cannot see.
-func refuseInUse(dev disk.Device) error {
-	old, err := fsys.Open(dev, fsys.Options{ReadOnly: true})
-	switch {
-	case err == nil:
-		return old.Close()
-	case errors.Is(err, syscall.EBUSY):
-		return err
-	}
-	return nil
 }
 
 // writeRoot writes the tables of a volume whose only inode is an empty root.

@@ -11,7 +11,7 @@ import (
 // fill runs opts.Fill on a volume that has no superblock yet, and returns the
 // number of its last commit.
 func fill(dev disk.Device, sb *layout.Superblock, opts Options) (commit uint64, err error) {
-	behind := newWriteBehind(dev, sb.Journal.End().Offset()) // Plan puts the journal last
+	behind := newWriteBehind(dev, regionsEnd(sb).Offset())
 	defer func() { err = cmp.Or(behind.finish(), err) }()
 	s := &scaffold{Device: behind, sb: sb, aside: disk.NewMemory(dev.Info().Size)}
 	if err := cmp.Or(writeAtRest(s, sb, 0), sb.WriteCopies(s, 0, sb.Last())); err != nil {
@@ -27,6 +27,14 @@ func fill(dev disk.Device, sb *layout.Superblock, opts Options) (commit uint64, 
 	head := make([]byte, layout.BlockSize)
 	_, err = s.ReadAt(head, sb.Journal.Start.Offset())
 	return layout.ReadHeader(head).Commit, err
+}
+
+// regionsEnd returns the block after the last region, wherever they lie.
+func regionsEnd(sb *layout.Superblock) (end layout.Addr) {
+	for _, region := range sb.Regions() {
+		end = max(end, region.End())
+	}
+	return end
 }
 
 // A scaffold lets the engine work on a volume that is still being made. It keeps

@@ -1,0 +1,81 @@
+package mkfs_test
+
+import (
+	"errors"
+	"syscall"
+	"testing"
+	"testing/synctest"
+
+	"github.com/inodefs/inodefs/disk"
+	"github.com/inodefs/inodefs/disk/disktest"
+	"github.com/inodefs/inodefs/disk/layout"
+	"github.com/inodefs/inodefs/fsys"
+	"github.com/inodefs/inodefs/fsys/check"
+	"github.com/inodefs/inodefs/mkfs"
+)
+
+// A lockless device is one that others can reach, like a remote disk.
+type lockless struct{ disk.Device }
+
+func (d lockless) Info() disk.Info { return disk.Info{Size: d.Device.Info().Size} }
+
+func fillWith(name string) mkfs.Options {
+	return mkfs.Options{Fill: func(v fsys.Volume) error { return fsys.NewFS(v).WriteFile(name, contentsOf(400), 0o644) }}
+}
+
+func TestAWriterWhoComesDuringAFormatEitherStopsItOrIsRefused(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		outcomes := map[string]int{}
+		for n := 1; ; n++ {
+			dev := lockless{disktest.New(1 << 20)}
+			noError(t, mkfs.Format(dev, fillWith("old")))
+			var writer *fsys.Engine
+			calls := 0
+			err := mkfs.Format(disktest.Intercept(dev, func(disktest.Call) error {
+				if calls++; calls == n {
+					writer, _ = fsys.Open(dev, fsys.Options{}) // nil if it is refused
+				}
+				return nil
+			}), fillWith("new"))
+			if calls < n {
+				break
+			}
+
+			outcome, want := "refused", []string{"new"}
+			if writer != nil {
+				noError(t, errors.Join(fsys.NewFS(writer).WriteFile("late", contentsOf(400), 0o644), writer.Close()))
+				outcome, want = "came after", []string{"new", "late"}
+			}
+			if writer != nil && errors.Is(err, syscall.EBUSY) {
+				outcome, want, err = "stopped it", []string{"old", "late"}, nil
+			}
+			noError(t, err)
+			report, err := check.Run(t.Context(), dev, check.Options{Data: true})
+			noError(t, err)
+			for _, name := range want {
+				_, missing := filesOf(t, dev).Stat(name)
+				err = errors.Join(err, missing)
+			}
+			if err = errors.Join(err, report.Err()); err != nil {
+				t.Fatalf("a writer at call %d %s: %v", n, outcome, err)
+			}
+			outcomes[outcome]++
+		}
+		if len(outcomes) != 3 {
+			t.Errorf("outcomes %v, want some of each of three", outcomes)
+		}
+	})
+}
+
+func TestAFailedFormatLeavesNoCopyOfAShorterVolume(t *testing.T) {
+	dev := disk.NewMemory(2 << 20)
+	short, err := disk.NewWindow(dev, 0, 1<<20)
+	noError(t, err)
+	noError(t, mkfs.Format(short, mkfs.Options{}))
+	if err := mkfs.Format(dev, mkfs.Options{Fill: func(fsys.Volume) error { return syscall.EDOM }}); !errors.Is(err, syscall.EDOM) {
+		t.Fatal(err)
+	}
+	if _, err := layout.ReadSuperblock(short); !errors.Is(err, layout.ErrNotImage) {
+		t.Errorf("got %v", err)
+	}
+}
