@@ -30,6 +30,14 @@ func withVolume(ctx context.Context, dev disk.Device, holder string, work func(*
 	if dev.Info().ReadOnly {
 		return syscall.EROFS
 	}
+	// What an unknown feature has changed might look like damage.
+	sb, err := layout.ReadSuperblock(dev)
+	if err == nil {
+		err = sb.CheckWritable()
+	}
+	if err != nil {
+		return err
+	}
 	report, err := check.Run(ctx, dev, check.Options{})
 	if err != nil {
 		return err
@@ -42,7 +50,7 @@ func withVolume(ctx context.Context, dev disk.Device, holder string, work func(*
 	if err != nil {
 		return err
 	}
-	sb := engine.Superblock()
+	sb = engine.Superblock()
 	if err := engine.Close(); err != nil {
 		return err
 	}
