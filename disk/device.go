@@ -45,7 +45,8 @@ type Info struct {
 
 	// Lock identifies the file lock that the device is held under, by the
 	// host's boot and the file's device and inode numbers. It is empty for a
-	// device that others may have open for writing at the same time.
+	// device that others may have open for writing at the same time, and
+	// "memory" for one that no other process can reach.
 	Lock string
 }
 

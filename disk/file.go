@@ -193,6 +193,7 @@ func (f *File) Close() error {
 	if f.claim != nil {
 		_ = f.claim.Close() // never written through
 	}
+	f.release()
 	return f.fail("close", f.file.Close())
 }
 

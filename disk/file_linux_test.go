@@ -3,6 +3,7 @@ package disk_test
 import (
 	"bytes"
 	"errors"
+	"fmt"
 	"os"
 	"os/exec"
 	"path/filepath"
@@ -86,4 +87,25 @@ func TestBlockDeviceHasItsOwnSizeAndIsClaimed(t *testing.T) {
 	wantError(t, err, nil)
 	wantError(t, errorOf(disk.OpenFile(node, disk.FileOptions{})), disk.ErrLocked)
 	wantError(t, mounted.Close(), nil)
+}
+
+// A child that another goroutine is starting has every descriptor until its exec.
+func TestCloseGivesUpTheLockThoughAChildHasTheDescriptor(t *testing.T) {
+	f, path := newFile(t)
+	image, err := os.Stat(path)
+	wantError(t, err, nil)
+	copies := 0
+	for fd := range 256 {
+		if info, err := os.Stat(fmt.Sprint("/proc/self/fd/", fd)); err == nil && os.SameFile(info, image) && copies == 0 {
+			inherited, err := syscall.Dup(fd)
+			wantError(t, err, nil)
+			t.Cleanup(func() { wantError(t, syscall.Close(inherited), nil) })
+			copies++
+		}
+	}
+	if copies == 0 {
+		t.Fatal("the file's descriptor was not found")
+	}
+	wantError(t, f.Close(), nil)
+	openFile(t, path, disk.FileOptions{})
 }

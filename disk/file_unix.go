@@ -38,6 +38,12 @@ func (f *File) acquire() error {
 	return f.claimDevice()
 }
 
+// release gives up the lock. Closing alone would leave it with any child that the
+// process is just starting, until that one's exec.
+func (f *File) release() {
+	_ = f.control(func(fd uintptr) error { return unix.Flock(int(fd), unix.LOCK_UN) }) // closing will have to do
+}
+
 // claimDevice excludes those who do not heed the lock: the kernel's own
 // filesystems, and programs that came by another node of the same device.
 func (f *File) claimDevice() error {

@@ -34,6 +34,9 @@ func (f *File) acquire() error {
 	})
 }
 
+// release leaves the lock to end with its handle, which no child inherits.
+func (*File) release() {}
+
 // lockName returns the value of Info.Lock, or "" if the host will not tell.
 // The host's name stands for its boot, which Windows does not identify.
 func lockName(file windows.Handle) string {
