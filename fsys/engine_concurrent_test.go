@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"errors"
 	"fmt"
+	"io/fs"
 	"math/rand/v2"
 	"slices"
 	"sync"
@@ -32,8 +33,7 @@ func TestConcurrentCallersLeaveASoundVolume(t *testing.T) {
 		wg.Go(func() {
 			rng := rand.New(rand.NewPCG(seed, 0))
 			for range 1000 {
-				err := meddle(f.Volume, dirs, rng)
-				if errno, _ := errors.AsType[syscall.Errno](err); err != nil && !slices.Contains(lostRaces, errno) {
+				if err := meddle(f.Volume, dirs, rng); err != nil && !isLostRace(err) {
 					t.Error(err)
 					return
 				}
@@ -44,6 +44,41 @@ func TestConcurrentCallersLeaveASoundVolume(t *testing.T) {
 	f.Config.Open.Atime = fsys.NoAtime
 	f.Reopen()
 	f.Tree()
+}
+
+func TestCloseAmidCallersLeavesASoundVolume(t *testing.T) {
+	for round := range uint64(10) {
+		config := volumetest.Defaults(4 * mib)
+		config.Open = fsys.Options{CommitInterval: time.Millisecond, CacheSize: 1}
+		f := config.New(t)
+		v := f.Volume
+		var begun, ended sync.WaitGroup
+		for caller := range uint64(4) {
+			begun.Add(1)
+			ended.Go(func() {
+				ready := sync.OnceFunc(begun.Done)
+				defer ready()
+				rng := rand.New(rand.NewPCG(round, caller))
+				for calls := 0; ; calls++ {
+					if calls == 50 {
+						ready()
+					}
+					if err := meddle(v, []fsys.Ino{fsys.RootIno}, rng); err != nil && !isLostRace(err) {
+						f.WantErr(err, fs.ErrClosed)
+						return
+					}
+				}
+			})
+		}
+		begun.Wait()
+		f.Shut()
+		ended.Wait()
+	}
+}
+
+func isLostRace(err error) bool {
+	errno, _ := errors.AsType[syscall.Errno](err)
+	return slices.Contains(lostRaces, errno)
 }
 
 // lostRaces are the errors of a caller that another has got ahead of.

@@ -164,7 +164,8 @@ func (f *FS) resize(ino Ino, size int64) error {
 	return err
 }
 
-// ReadFile returns a file's contents.
+// ReadFile returns a file's contents. They are all held in memory, holes included,
+// so look at the size first in an image that is not trusted.
 func (f *FS) ReadFile(name string) ([]byte, error) {
 	file, err := f.Open(name)
 	if err != nil {
