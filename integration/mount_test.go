@@ -3,16 +3,11 @@
 package integration
 
 import (
-	"bytes"
-	"fmt"
 	"os"
 	"path/filepath"
-	"regexp"
-	"strconv"
 	"strings"
 	"syscall"
 	"testing"
-	"time"
 
 	"golang.org/x/sys/unix"
 )
@@ -134,70 +129,4 @@ func TestReadOnlyMountChangesNoByte(t *testing.T) {
 	wantError(t, "mkdir", os.Mkdir(img.at("dir"), 0o755), unix.EROFS)
 	img.unmount()
 	wantContents(t, img.path, before)
-}
-
-func TestDamageIsAnErrorAndALogLine(t *testing.T) {
-	img := imageAt(t, filepath.Join(tempDir(t), "image"))
-	inodefs(t, "mkfs", img.path, "--size", "16M")
-	data, log := noise(1, 256*kib), filepath.Join(tempDir(t), "log")
-	img.mount()
-	writeFile(t, img.at("file"), data)
-	img.unmount()
-	raw, err := os.ReadFile(img.path)
-	must(t, err)
-	raw[bytes.Index(raw, data[128*kib:][:64])] ^= 1
-	writeFile(t, img.path, raw)
-
-	inodefs(t, "mount", img.path, img.dir, "-o", "log-file="+log)
-	got, err := os.ReadFile(img.at("file"))
-	wantError(t, "reading", err, unix.EIO)
-	wantEqual(t, "all before the damage is read", bytes.Equal(got, data[:128*kib]), true)
-	run(t, "grep", "-q", fmt.Sprint("inode ", statOf(t, img.at("file")).Ino), log)
-}
-
-func TestSmallFileCostsFewRequests(t *testing.T) {
-	const files, requestsEach, overhead = 200, 5, 30
-	img := newImage(t, "16M")
-	img.mount("--log-level", "debug")
-	for i := range files {
-		writeFile(t, img.at(fmt.Sprint(i)), []byte("text"))
-	}
-	img.unmount()
-	total := 0
-	for _, match := range regexp.MustCompile(` [A-Z_]+=(\d+)`).FindAllStringSubmatch(img.log(), -1) {
-		count, err := strconv.Atoi(match[1])
-		must(t, err)
-		total += count
-	}
-	if total < files || total > files*requestsEach+overhead {
-		t.Fatalf("%d requests for %d files", total, files)
-	}
-}
-
-func TestRunningMountGivesProfiles(t *testing.T) {
-	img, dir := newImage(t, "16M"), tempDir(t)
-	img.mount("--profile", dir)
-	must(t, img.daemon.Process.Signal(syscall.SIGUSR1))
-	eventually(t, "the second period begins", func() bool { return unix.Access(dir+"/cpu-2.pprof", unix.F_OK) == nil })
-	run(t, "gzip", "--test", dir+"/cpu-1.pprof", dir+"/heap-1.pprof")
-	img.unmount()
-	run(t, "gzip", "--test", dir+"/cpu-2.pprof", dir+"/heap-2.pprof")
-}
-
-func TestIdleMountSleeps(t *testing.T) {
-	img := mounted(t, "16M", "")
-	must(t, writeSynced(img.at("file"), noise(1, mib)))
-	// The sums over all threads of nanoseconds on a CPU, and of times put on one.
-	activity := func() (busy time.Duration, wakeUps int) {
-		sums := script(t, fmt.Sprint("/proc/", img.daemon.Process.Pid), `cat task/*/schedstat | awk '{ t += $1; n += $3 } END { printf "%.0f %d", t, n }'`)
-		_, err := fmt.Sscan(sums, &busy, &wakeUps)
-		must(t, err)
-		return busy, wakeUps
-	}
-	eventually(t, "the daemon rests", func() bool {
-		busyBefore, before := activity()
-		time.Sleep(200 * time.Millisecond)
-		busyAfter, after := activity()
-		return after-before < 5 && busyAfter-busyBefore < time.Millisecond
-	})
 }

@@ -41,10 +41,15 @@ nbd+unix:///EXPORT?socket=PATH or chs://HOST:PORT.`,
 
 // newHelp replaces cobra's help, which succeeds for a command that does not exist.
 func newHelp(root *cobra.Command) *cobra.Command {
+	var names []string
+	for _, cmd := range root.Commands() {
+		names = append(names, cmd.Name())
+	}
 	return &cobra.Command{
-		Use:   "help [COMMAND]",
-		Short: "Explain a command",
-		Args:  cli.Args("[COMMAND]"),
+		Use:       "help [COMMAND]",
+		Short:     "Explain a command",
+		Args:      cli.Args("[COMMAND]"),
+		ValidArgs: names,
 		RunE: func(_ *cobra.Command, args []string) error {
 			topic, unknown, _ := root.Find(args) // the root takes any argument
 			if len(unknown) > 0 {

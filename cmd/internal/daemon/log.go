@@ -28,6 +28,11 @@ func redirectLog(file string) error {
 	return nil
 }
 
+// reporter returns a function that logs errors under a name.
+func reporter(level logrus.Level, name string) func(error) {
+	return func(err error) { logrus.StandardLogger().Logf(level, "%s: %v", name, err) }
+}
+
 // traceWriter logs each write as one line at trace level.
 type traceWriter struct{}
 

@@ -60,6 +60,7 @@ func (c *Config) Serve(ready func() error) (err error) {
 
 func (c *Config) open() (*image.Volume, error) {
 	c.volume.Holder = "mounted on " + absolute(c.Dir)
+	c.volume.Report = reporter(logrus.ErrorLevel, c.source())
 	vol, err := c.Place.Open(c.Image, c.volume)
 	if !c.volume.ReadOnly && (errors.Is(err, fs.ErrPermission) || errors.Is(err, syscall.EROFS)) {
 		return nil, fmt.Errorf("%s; with -o ro it need only be readable", cli.Message(err))
@@ -69,15 +70,19 @@ func (c *Config) open() (*image.Volume, error) {
 
 func (c *Config) mountOptions() fusefs.Options {
 	opts := c.mount
-	opts.Source = c.Image
-	if !image.IsRemote(c.Image) {
-		opts.Source = absolute(c.Image)
-	}
-	opts.Report = func(err error) { logrus.Warnf("%s: %v", c.Dir, err) }
+	opts.Source, opts.Report = c.source(), reporter(logrus.WarnLevel, absolute(c.Dir))
 	if logrus.IsLevelEnabled(logrus.TraceLevel) {
 		opts.Trace = traceWriter{}
 	}
 	return opts
+}
+
+// source names the image for those who do not know where the mount was made from.
+func (c *Config) source() string {
+	if image.IsRemote(c.Image) {
+		return c.Image
+	}
+	return absolute(c.Image)
 }
 
 // absolute returns path as it is if the working directory is unknown.
