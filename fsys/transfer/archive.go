@@ -1,6 +1,7 @@
 package transfer
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -50,8 +51,8 @@ func OpenArchive(ctx context.Context, r io.Reader, name string) (*Archive, error
 				err = fmt.Errorf("%s: %w", h.Name, err)
 			}
 		}
-		if err = firstError(err, context.Cause(ctx)); err != nil {
-			return nil, firstError(pathError(name, err), a.Close())
+		if err = cmp.Or(err, context.Cause(ctx)); err != nil {
+			return nil, cmp.Or(pathError(name, err), a.Close())
 		}
 	}
 }

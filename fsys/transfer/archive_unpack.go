@@ -3,6 +3,7 @@ package transfer
 import (
 	"bufio"
 	"bytes"
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -123,7 +124,7 @@ func spool(ctx context.Context, r io.Reader) (*plainTar, error) {
 	}
 	discard := file.Close
 	if os.Remove(file.Name()) != nil { // not every host can while it is open
-		discard = func() error { return firstError(file.Close(), os.Remove(file.Name())) }
+		discard = func() error { return cmp.Or(file.Close(), os.Remove(file.Name())) }
 	}
 	buffer := make([]byte, chunkSize)
 	for size := int64(0); ; {
@@ -131,11 +132,11 @@ func spool(ctx context.Context, r io.Reader) (*plainTar, error) {
 		size += int64(n)
 		switch _, err := file.Write(buffer[:n]); {
 		case err != nil:
-			return nil, firstError(noRoom(err), discard())
+			return nil, cmp.Or(noRoom(err), discard())
 		case errors.Is(readErr, io.EOF):
 			return &plainTar{io.NewSectionReader(file, 0, size), discard}, nil
 		case readErr != nil || ctx.Err() != nil:
-			return nil, firstError(firstError(context.Cause(ctx), readError(readErr)), discard())
+			return nil, cmp.Or(context.Cause(ctx), readError(readErr), discard())
 		}
 	}
 }

@@ -1,6 +1,7 @@
 package transfer
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"io/fs"
@@ -11,10 +12,6 @@ import (
 	"github.com/inodefs/inodefs/disk/layout"
 	"github.com/inodefs/inodefs/fsys"
 )
-
-func existingLevel(dir place) level {
-	return level{place: dir, existed: true, inherits: dir.hasXattr(layout.ACLDefault)}
-}
 
 // create makes an entry's file, private until setAttributes, and without the
 // ACLs that its directory would hand down.
@@ -32,7 +29,7 @@ func (b *builder) create(parent level, name string, e *entry) (place, error) {
 	}
 	for _, acl := range []string{layout.ACLAccess, layout.ACLDefault} {
 		if file.hasXattr(acl) {
-			err = firstError(err, file.removeXattr(acl))
+			err = cmp.Or(err, file.removeXattr(acl))
 		}
 	}
 	if err != nil {

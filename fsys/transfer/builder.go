@@ -1,6 +1,7 @@
 package transfer
 
 import (
+	"cmp"
 	"crypto/rand"
 	"errors"
 	"fmt"
@@ -8,6 +9,7 @@ import (
 	"strings"
 	"syscall"
 
+	"github.com/inodefs/inodefs/disk/layout"
 	"github.com/inodefs/inodefs/fsys"
 )
 
@@ -51,6 +53,10 @@ type level struct {
 	entry    *entry // nil if its attributes are to stay
 	existed  bool
 	inherits bool // it has a default ACL
+}
+
+func existingLevel(dir place) level {
+	return level{place: dir, existed: true, inherits: dir.hasXattr(layout.ACLDefault)}
 }
 
 // newBuilder builds under a name in base, which locate found for a path to be
@@ -120,7 +126,7 @@ func (b *builder) leave() error {
 	if dir.existed && errors.Is(err, fs.ErrPermission) {
 		err = nil // another's directory, such as /tmp, takes files but not attributes
 	}
-	return b.fail(dir.entry, firstError(err, dir.release()))
+	return b.fail(dir.entry, cmp.Or(err, dir.release()))
 }
 
 func (b *builder) add(e *entry) error {
@@ -156,7 +162,7 @@ func checkReplaceable(parent place, name string, e *entry) error {
 	case kind != fsys.TypeRegular && kind != fsys.TypeSymlink && kind != e.Mode.Type() && e.linkTo == "":
 		err = fmt.Errorf("a special file is not replaced by one of another kind: %w", syscall.EEXIST)
 	}
-	return firstError(err, old.release())
+	return cmp.Or(err, old.release())
 }
 
 // makeFile makes anything but a directory, whole or not at all. It reports
@@ -176,7 +182,7 @@ func (b *builder) makeFile(parent level, name string, e *entry) (bool, error) {
 	if err == nil {
 		err = b.fail(e, b.setAttributes(file, e))
 	}
-	if err = firstError(err, b.fail(e, file.release())); err != nil {
+	if err = cmp.Or(err, b.fail(e, file.release())); err != nil {
 		_ = parent.remove(name) // the first error is the one to tell
 	}
 	return true, err
@@ -222,14 +228,7 @@ func (b *builder) link(parent place, name, path string) error {
 // same, so that what was copied has its owner and can be reached.
 func (b *builder) end(failure error) error {
 	for len(b.levels) > 0 {
-		failure = firstError(failure, b.leave())
+		failure = cmp.Or(failure, b.leave())
 	}
-	return firstError(failure, b.base.release())
-}
-
-func firstError(a, b error) error {
-	if a != nil {
-		return a
-	}
-	return b
+	return cmp.Or(failure, b.base.release())
 }

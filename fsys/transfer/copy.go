@@ -65,7 +65,7 @@ type Options struct {
 
 	// Epoch, if set, makes the copy depend on the tree alone and not on how it
 	// was made: later modify times become Epoch, as do all other times, and
-	// every block of zeros becomes a hole.
+	// every block of zeros becomes a hole, except in a tar.
 	Epoch time.Time
 
 	// Image is a host file that the copy neither reads nor replaces, since it

@@ -1,6 +1,7 @@
 package transfer
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"io/fs"
@@ -96,7 +97,7 @@ func (p *hostPlace) create(name string, spec fsys.Spec) (place, error) {
 		return nil, err
 	}
 	if err := child.stat(); err != nil {
-		return nil, firstError(err, child.release())
+		return nil, cmp.Or(err, child.release())
 	}
 	return child, nil
 }

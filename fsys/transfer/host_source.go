@@ -1,6 +1,7 @@
 package transfer
 
 import (
+	"cmp"
 	"errors"
 	"io/fs"
 	"os"
@@ -173,7 +174,7 @@ func preload(e *entry, b *batch) error {
 	loaded := &contents{spans: opened.spans, bytes: b.space[:size:size]}
 	b.space = b.space[size:]
 	e.open = func() (*contents, error) { return loaded, nil }
-	return firstError(readFull(opened.reader, loaded.bytes), opened.closer.Close())
+	return cmp.Or(readFull(opened.reader, loaded.bytes), opened.closer.Close())
 }
 
 func openHost(path string, size int64, dense bool) (*contents, error) {

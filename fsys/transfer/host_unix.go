@@ -3,6 +3,7 @@
 package transfer
 
 import (
+	"cmp"
 	"errors"
 	"io"
 	"io/fs"
@@ -99,7 +100,7 @@ func setHostAttr(path string, change fsys.Change) error {
 	}
 	atime, atimeErr := unix.TimeToTimespec(change.Atime)
 	mtime, mtimeErr := unix.TimeToTimespec(change.Mtime)
-	if err := firstError(atimeErr, mtimeErr); err != nil {
+	if err := cmp.Or(atimeErr, mtimeErr); err != nil {
 		return err
 	}
 	return unix.UtimesNanoAt(unix.AT_FDCWD, path, []unix.Timespec{atime, mtime}, unix.AT_SYMLINK_NOFOLLOW)

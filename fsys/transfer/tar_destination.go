@@ -2,6 +2,7 @@ package transfer
 
 import (
 	"bufio"
+	"cmp"
 	"errors"
 	"io"
 
@@ -65,5 +66,5 @@ func (s *tarSink) end(failure error) error {
 	if failure == nil {
 		failure = s.tar.Close()
 	}
-	return firstError(failure, s.buffered.Flush())
+	return cmp.Or(failure, s.buffered.Flush())
 }

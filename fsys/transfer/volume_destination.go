@@ -1,6 +1,7 @@
 package transfer
 
 import (
+	"cmp"
 	"fmt"
 	"path"
 	"syscall"
@@ -36,7 +37,7 @@ func (d *volumeDestination) begin(src Source, opts *Options) (sink, error) {
 	}
 	if from, ok := src.(*volumeSource); ok && from.fs == d.fs {
 		if top, err := attrOf(d.fs.Lstat(from.path)); err == nil && base.leadsInto(name, top.Ino) {
-			return nil, firstError(pathError(from.path, errIntoItself), base.release())
+			return nil, cmp.Or(pathError(from.path, errIntoItself), base.release())
 		}
 	}
 	return newBuilder(base, name, d.path, dir, opts), nil
