@@ -1,12 +1,15 @@
 package resize_test
 
 import (
+	"errors"
 	"flag"
 	"math/rand/v2"
+	"slices"
 	"testing"
 
 	"github.com/inodefs/inodefs/disk"
 	"github.com/inodefs/inodefs/disk/disktest"
+	"github.com/inodefs/inodefs/disk/layout"
 	"github.com/inodefs/inodefs/fsys/internal/volumetest"
 	"github.com/inodefs/inodefs/fsys/resize"
 )
@@ -124,4 +127,26 @@ func TestFailingDeviceIsReportedAndLosesNothing(t *testing.T) {
 			}
 		}
 	})
+}
+
+// The old copy would stand in for a damaged first superblock, with regions that
+// have since become files' blocks.
+func TestARerunErasesTheCopyThatAShrinkLeftAtTheEndOfAFixedDevice(t *testing.T) {
+	shrink := func(dev disk.Device) disk.Device {
+		fixed, err := disk.NewWindow(dev, 0, 6*mib)
+		must(t, err)
+		must(t, resizing(to(3*mib))(t, fixed))
+		return fixed
+	}
+	dev, _ := shut(scatteredSmall(t))
+	recording := dev.Record()
+	shrink(dev)
+	switched := slices.Index(recording.Calls(), disktest.Call{Op: disktest.Write, Length: block})
+	killed, _ := recording.Kill(switched + 1)
+	const last = 6*mib/block - 1
+	_, err := layout.ReadCopy(killed, last)
+	must(t, err)
+	if _, err := layout.ReadCopy(shrink(killed), last); !errors.Is(err, layout.ErrNotImage) {
+		t.Errorf("the old copy reads with error %v", err)
+	}
 }

@@ -88,12 +88,27 @@ func (v *volume) resize(opts Options) error {
 			return err
 		}
 	}
-	if size < v.dev.Info().Size {
-		if err := v.resizeDevice(size); !errors.Is(err, errors.ErrUnsupported) {
-			return err
-		}
+	return v.cutDevice(size)
+}
+
+// cutDevice ends the device with the volume. One of a fixed size may instead end
+// with a superblock that an interrupted shrink did not get to retire.
+func (v *volume) cutDevice(size int64) error {
+	have := v.dev.Info().Size
+	if size == have {
+		return nil
 	}
-	return nil
+	if err := v.resizeDevice(size); !errors.Is(err, errors.ErrUnsupported) {
+		return err
+	}
+	last := layout.Addr(have/layout.BlockSize - 1)
+	if old, err := layout.ReadCopy(v.dev, last); err != nil || old.UUID != v.sb.UUID {
+		return nil
+	}
+	if err := v.eraseFormerCopy(last); err != nil {
+		return err
+	}
+	return v.dev.Flush()
 }
 
 // refuse says why there is no plan for a size.

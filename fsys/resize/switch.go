@@ -115,14 +115,20 @@ func (v *volume) journalHead() (layout.JournalHead, error) {
 	return v.sb.DecodeJournalHead(block, v.sb.Journal.Start)
 }
 
-// retire erases the superblock that is no longer in the last block, which would
-// otherwise pass for the volume's if the device were cut there, and gives back
-// what the old regions took.
+// eraseFormerCopy erases a superblock unless it is still in the volume's last
+// block. It could otherwise stand in for a damaged first one.
+func (v *volume) eraseFormerCopy(addr layout.Addr) error {
+	if addr == v.sb.Last() {
+		return nil
+	}
+	_, err := v.dev.WriteAt(make([]byte, layout.BlockSize), addr.Offset())
+	return err
+}
+
+// retire erases the old superblock's copy, and gives back what its regions took.
 func (v *volume) retire(old *layout.Superblock) error {
-	if old.Last() != v.sb.Last() {
-		if _, err := v.dev.WriteAt(make([]byte, layout.BlockSize), old.Last().Offset()); err != nil {
-			return err
-		}
+	if err := v.eraseFormerCopy(old.Last()); err != nil {
+		return err
 	}
 	for _, region := range old.Regions() {
 		_ = v.discard(without(*region, v.sb.Fixed())...) // only the host's space is at stake
