@@ -116,6 +116,13 @@ func TestAnExportThatIsUnfitForWritingIsOnlyRead(t *testing.T) {
 	}
 }
 
+func TestAWriterThatIsDeniedIsToldHowToRead(t *testing.T) {
+	t.Parallel()
+	img := imageAt(t, nbdkit(t, "--readonly", "file", blankFile(t)).url)
+	wantRefusal(t, try(t, program(t), "shell", img.path), 1, "with --read-only")
+	wantRefusal(t, try(t, program(t), "mount", img.path, img.dir), 1, "with -o ro")
+}
+
 func TestABlankOrWrongExportOrAnAbsentServerIsOneClearLine(t *testing.T) {
 	t.Parallel()
 	server := qemuNBD(t, "raw", blankFile(t))

@@ -56,6 +56,9 @@ func (s *shellCommand) run(name string) (err error) {
 		}
 	}
 	vol, err := openForCommand(&s.image, name, fsys.Options{ReadOnly: s.readOnly, Holder: "inodefs shell"})
+	if !s.readOnly {
+		err = image.SuggestReading(err, "--read-only")
+	}
 	if err != nil {
 		return err
 	}

@@ -10,7 +10,6 @@ import (
 	"errors"
 	"fmt"
 	"strconv"
-	"strings"
 
 	"github.com/spf13/cobra"
 )
@@ -82,18 +81,4 @@ func statusOf(cmd *cobra.Command, key string, usual int) int {
 		return status
 	}
 	return usual
-}
-
-// Args checks a command's arguments against their names, written as in its
-// usage line: "IMAGE", an optional "[PATH]", or a last "PATH...".
-func Args(names ...string) cobra.PositionalArgs {
-	return func(_ *cobra.Command, args []string) error {
-		if len(args) < len(names) && !strings.HasPrefix(names[len(args)], "[") {
-			return Usagef("missing %s", strings.TrimSuffix(names[len(args)], "..."))
-		}
-		if len(args) > len(names) && !strings.Contains(strings.Join(names, " "), "...") {
-			return Usagef("unexpected argument %q", args[len(names)])
-		}
-		return nil
-	}
 }

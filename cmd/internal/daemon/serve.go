@@ -4,8 +4,6 @@ package daemon
 
 import (
 	"errors"
-	"fmt"
-	"io/fs"
 	"os"
 	"os/signal"
 	"path/filepath"
@@ -13,7 +11,6 @@ import (
 
 	"github.com/sirupsen/logrus"
 
-	"github.com/inodefs/inodefs/cmd/internal/cli"
 	"github.com/inodefs/inodefs/cmd/internal/image"
 	"github.com/inodefs/inodefs/fsys/fusefs"
 )
@@ -62,8 +59,8 @@ func (c *Config) open() (*image.Volume, error) {
 	c.volume.Holder = "mounted on " + absolute(c.Dir)
 	c.volume.Report = reporter(logrus.ErrorLevel, c.source())
 	vol, err := c.Place.Open(c.Image, c.volume)
-	if !c.volume.ReadOnly && (errors.Is(err, fs.ErrPermission) || errors.Is(err, syscall.EROFS)) {
-		return nil, fmt.Errorf("%s; with -o ro it need only be readable", cli.Message(err))
+	if !c.volume.ReadOnly {
+		err = image.SuggestReading(err, "-o ro")
 	}
 	return vol, err
 }

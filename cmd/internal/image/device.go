@@ -61,6 +61,10 @@ func (f *Flags) OpenDevice(name string, opts disk.FileOptions) (*Device, error) 
 
 // openWhole opens the storage that name stands for.
 func (f *Flags) openWhole(name string, opts disk.FileOptions) (disk.Device, error) {
+	// What a crash leaves is known only for blocks that are made of whole sectors.
+	if !opts.ReadOnly && f.Offset%disk.SectorSize != 0 {
+		return nil, cli.Usagef("a volume at --offset %d can only be read; to be written it must begin at a multiple of %d", f.Offset, disk.SectorSize)
+	}
 	if IsRemote(name) {
 		return openRemote(name, opts.ReadOnly)
 	}

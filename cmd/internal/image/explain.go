@@ -4,7 +4,9 @@ import (
 	"errors"
 	"fmt"
 	"io/fs"
+	"syscall"
 
+	"github.com/inodefs/inodefs/cmd/internal/cli"
 	"github.com/inodefs/inodefs/disk/layout"
 )
 
@@ -17,6 +19,15 @@ func Explain(name string, err error) error {
 		return fmt.Errorf("%s: %w; %s", name, err, advice)
 	}
 	return fmt.Errorf("%s: %w", name, err)
+}
+
+// SuggestReading adds to an error from opening an image for writing, if that is
+// what was denied, the flag that opens it for reading.
+func SuggestReading(err error, flag string) error {
+	if errors.Is(err, fs.ErrPermission) || errors.Is(err, syscall.EROFS) {
+		return fmt.Errorf("%s; with %s it need only be readable", cli.Message(err), flag)
+	}
+	return err
 }
 
 func wayOut(err error) string {

@@ -63,10 +63,7 @@ func (c *call) sort(words []string) error {
 			c.flags += word[1:]
 		}
 	}
-	if err := cli.Args(c.command.params()...)(nil, c.args); err != nil {
-		return errors.New(err.Error()) // a command's failure, not misuse of the program
-	}
-	return nil
+	return cli.CountArgs(c.command.params(), c.args)
 }
 
 func (c *call) has(flag rune) bool { return strings.ContainsRune(c.flags, flag) }
