@@ -12,6 +12,7 @@ import (
 	"github.com/inodefs/inodefs/fsys/internal/cache"
 	"github.com/inodefs/inodefs/fsys/internal/claim"
 	"github.com/inodefs/inodefs/fsys/internal/journal"
+	"github.com/inodefs/inodefs/fsys/internal/readahead"
 )
 
 // Open opens the volume on a device, and recovers it if its last writer crashed.
@@ -26,6 +27,9 @@ func Open(dev disk.Device, opts Options) (*Engine, error) {
 	claimed, err := claimVolume(dev, opts)
 	if err != nil {
 		return nil, adviseRepair(err)
+	}
+	if dev.Info().Lock == "" { // a remote disk, in which no host reads ahead
+		claimed = readahead.New(claimed)
 	}
 	e := &Engine{dev: newDevice(claimed, opts), opts: opts}
 	if err := e.start(); err != nil {
