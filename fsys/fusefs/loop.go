@@ -23,15 +23,11 @@ import (
 //   - when the watchdog finds the reader in the same request twice running.
 //
 // A worker that finishes a request takes the turn back, being awake already.
-// One that finds it has lost the turn ends.
+// One that finds it has lost the turn ends. So under load there stay as many
+// workers as have been needed, but for a file read in order, which needs one.
 
-const (
-	// slowRequest is the time beyond which a request is worth another thread.
-	slowRequest = 100 * time.Microsecond
-
-	// watchInterval is the watchdog's period. It rests while the loop does.
-	watchInterval = 2 * time.Millisecond
-)
+// watchInterval is the watchdog's period. It rests while the loop does.
+const watchInterval = 2 * time.Millisecond
 
 // A turn is a ticket to read requests. No two are alike but for the busy bit.
 type turn = uint64
@@ -50,7 +46,7 @@ type loop struct {
 	tickets atomic.Uint64 // the last turn issued
 
 	received atomic.Uint64 // requests so far
-	kinds    [opcodes]kind
+	kinds    kinds
 
 	watching atomic.Bool   // whether the watchdog is awake
 	alarm    chan struct{} // wakes it
@@ -59,27 +55,6 @@ type loop struct {
 	stopped atomic.Bool
 	done    chan struct{} // closed with stopped set
 	err     error         // why it stopped; set before done is closed
-}
-
-// A kind is the record of the requests with one opcode.
-type kind struct {
-	count atomic.Uint64
-
-	// hindrance rises with each request that was in another's way, or would have
-	// been, and falls with each that was not. A lone caller's never are, however
-	// slow, and a second thread would only delay them.
-	hindrance atomic.Int32
-}
-
-func (k *kind) hinders() bool { return k.hindrance.Load() >= 2 }
-
-func (k *kind) note(hindered bool) {
-	switch h := k.hindrance.Load(); {
-	case hindered && h < 8:
-		k.hindrance.Store(h + 1)
-	case !hindered && h > 0:
-		k.hindrance.Store(h - 1)
-	}
 }
 
 func newLoop(c *conn, protocol *fuse.ProtocolServer, report func(error)) *loop {
@@ -148,7 +123,11 @@ func (l *loop) work(mine turn) {
 		switch request, err := l.conn.receive(bufs.request); {
 		case request != nil:
 			poll.caught()
-			l.handle(mine, request, bufs.reply)
+			k := l.kinds.sort(request)
+			l.handle(mine, k, request, bufs.reply)
+			if k.sequel && l.current.Load() != mine|busy {
+				return
+			}
 			mine = l.tickets.Add(2)
 			l.current.Store(mine)
 			if l.canPoll {
@@ -167,11 +146,8 @@ func (l *loop) work(mine turn) {
 }
 
 // handle answers a request, having seen to it that others can be read meanwhile.
-func (l *loop) handle(mine turn, request, buf []byte) {
+func (l *loop) handle(mine turn, k kind, request, buf []byte) {
 	header := *headerOf(request)
-	op := opcode(header.Opcode)
-	k := &l.kinds[when(op < opcodes, op)]
-	k.count.Add(1)
 	if l.current.CompareAndSwap(mine, mine|busy) {
 		if k.hinders() {
 			l.relieve(mine | busy)
@@ -183,13 +159,13 @@ func (l *loop) handle(mine turn, request, buf []byte) {
 	began, serial := now(), l.received.Add(1)
 	reply := l.answer(request, buf)
 	// Once the reply is sent, the caller's own next request would look like company.
-	k.note(now()-began >= slowRequest && (l.received.Load() != serial || l.conn.pending()))
+	k.note(now()-began >= k.slow() && (l.received.Load() != serial || l.conn.pending()))
 
 	if len(reply) == 0 {
 		return
 	}
 	if err := l.conn.send(reply); err != nil {
-		l.report(fmt.Errorf("answering %v for inode %d: %w", op, header.NodeId, err))
+		l.report(fmt.Errorf("answering %v for inode %d: %w", opcode(header.Opcode), header.NodeId, err))
 	}
 }
 

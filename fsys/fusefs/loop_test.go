@@ -23,14 +23,15 @@ const (
 	opInit   opcode = 26
 )
 
-// stub is a volume whose Sync the test supplies.
+// stub is a volume whose Sync and ReadAt the test supplies.
 type stub struct {
 	fsys.Volume
 	sync func() error
 }
 
-func (s stub) Sync() error               { return s.sync() }
-func (stub) StatFS() (fsys.Usage, error) { return fsys.Usage{}, nil }
+func (s stub) Sync() error                                 { return s.sync() }
+func (s stub) ReadAt(fsys.Ino, []byte, int64) (int, error) { return 0, s.sync() }
+func (stub) StatFS() (fsys.Usage, error)                   { return fsys.Usage{}, nil }
 
 // A kernel is the other end of a loop's connection, over a socket.
 type kernel struct {
@@ -70,7 +71,8 @@ func newKernel(t *testing.T, sync func() error) *kernel {
 }
 
 // ask sends a request about the root, and returns its number. The body of INIT
-// is long enough for every kind used here, and the others ignore it.
+// is long enough for every kind used here. To READ it is no bytes at offset 0,
+// so that each is a sequel, and the others ignore it.
 func (k *kernel) ask(op opcode) uint64 {
 	k.unique++
 	in := fuse.InitIn{InHeader: fuse.InHeader{Opcode: uint32(op), Unique: k.unique, NodeId: uint64(fsys.RootIno)}}
@@ -94,6 +96,12 @@ func (k *kernel) expect(unique uint64, want syscall.Errno) {
 }
 
 func TestStuckRequestsHoldUpNoOther(t *testing.T) {
+	for _, op := range []opcode{opFsync, opRead} {
+		t.Run(op.String(), func(t *testing.T) { passStuckRequests(t, op) })
+	}
+}
+
+func passStuckRequests(t *testing.T, op opcode) {
 	entered := make(chan chan struct{})
 	k := newKernel(t, func() error {
 		release := make(chan struct{})
@@ -108,7 +116,7 @@ func TestStuckRequestsHoldUpNoOther(t *testing.T) {
 			release chan struct{}
 		}
 		for i := range stuck {
-			stuck[i].unique = k.ask(opFsync)
+			stuck[i].unique = k.ask(op)
 			other := k.ask(opStatfs)
 			k.expect(other, 0)
 			stuck[i].release = <-entered

@@ -8,6 +8,7 @@ import "strconv"
 type opcode uint32
 
 const (
+	opRead      opcode = 15
 	opInterrupt opcode = 36
 
 	// opcodes bounds the kinds that are told apart. The rest count as kind 0.
