@@ -16,7 +16,7 @@ const maxStep = 257
 // stages are buffers for transfers that do not begin and end with a block.
 var stages = sync.Pool{New: func() any { return new([maxStep * blockSize]byte) }}
 
-// ReadAt implements Volume.
+// ReadAt implements Volume. With an error it gives the blocks before the bad one.
 func (e *Engine) ReadAt(ino Ino, p []byte, off int64) (n int, _ error) {
 	if off < 0 {
 		return 0, syscall.EINVAL
@@ -24,10 +24,10 @@ func (e *Engine) ReadAt(ino Ino, p []byte, off int64) (n int, _ error) {
 	defer e.files.share(ino).unshare()
 	for {
 		got, file, err := e.readStep(ino, p[n:], off+int64(n))
-		if err != nil {
+		if n += got; err != nil {
 			return n, err
 		}
-		if n += got; n == len(p) || off+int64(n) >= file.size {
+		if n == len(p) || off+int64(n) >= file.size {
 			if file.atimeDue && len(p) > 0 {
 				e.touch(ino)
 			}
@@ -47,14 +47,17 @@ func (e *Engine) readStep(ino Ino, p []byte, off int64) (int, fileState, error) 
 		buf = stage[:min(blocksFor(int64(skip+len(p))), maxStep)*blockSize]
 	}
 	file, err := e.readBlocks(ino, blockOf(off), buf)
-	if err != nil || off >= file.size {
-		return 0, file, err
+	if err != nil {
+		buf = buf[:file.sound*blockSize]
 	}
 	n := int(min(int64(min(len(buf)-skip, len(p))), file.size-off))
+	if n <= 0 {
+		return 0, file, err
+	}
 	if !direct {
 		copy(p[:n], buf[skip:])
 	}
-	return n, file, nil
+	return n, file, err
 }
 
 // A fileState is what a step saw of a regular file. All but atimeDue stays true
@@ -66,6 +69,8 @@ type fileState struct {
 	trimming  bool
 	atimeDue  bool
 	staleTail bool // the block that was read last holds something past the size
+
+	sound uint64 // after a failure, the blocks that were read before it
 }
 
 func (in *inode) state() fileState {
@@ -105,8 +110,8 @@ func (e *Engine) readBlocks(ino Ino, first uint64, buf []byte) (file fileState, 
 	}
 
 	buf = buf[:(limit-first)*blockSize]
-	if err := e.readMapped(ino, m, first, buf); err != nil {
-		clear(buf)
+	if file.sound, err = e.readMapped(ino, m, first, buf); err != nil {
+		clear(buf[file.sound*blockSize:])
 		return file, e.reportedData(err)
 	}
 	if file.inline && first == 0 {
@@ -137,30 +142,29 @@ func (m *blockMap) load(in *inode, first, limit uint64) (err error) {
 	return nil
 }
 
-// readMapped is the only way in for file data.
-func (e *Engine) readMapped(ino Ino, m *blockMap, first uint64, buf []byte) error {
-	var filled uint64
+// readMapped is the only way in for file data. With an error it returns how many
+// blocks at the start of buf are right.
+func (e *Engine) readMapped(ino Ino, m *blockMap, first uint64, buf []byte) (filled uint64, _ error) {
 	for _, ext := range m.extents {
-		switch ext.State {
-		case layout.Unwritten:
+		if ext.State == layout.Unwritten {
 			continue
-		case layout.Lost:
-			return fmt.Errorf("inode %d lost its data at offset %d to damage: %w", ino, ext.First*blockSize, syscall.EIO)
-		case layout.Written:
 		}
 		at := ext.First - first
 		clear(buf[filled*blockSize : at*blockSize])
+		if ext.State == layout.Lost {
+			return at, fmt.Errorf("inode %d lost its data at offset %d to damage: %w", ino, ext.First*blockSize, syscall.EIO)
+		}
 		filled = at + ext.Count
 		if _, err := e.dev.ReadAt(buf[at*blockSize:filled*blockSize], ext.Start.Offset()); err != nil {
-			return err
+			return at, err
 		}
 		for i := range ext.Count {
 			if e.sb.DataSum(buf[(at+i)*blockSize:][:blockSize]) != m.sums[at+i] {
 				what := fmt.Sprintf("data of inode %d at offset %d", ino, (ext.First+i)*blockSize)
-				return &layout.DamageError{Block: ext.Start + layout.Addr(i), What: what, Problem: "wrong checksum"}
+				return at + i, &layout.DamageError{Block: ext.Start + layout.Addr(i), What: what, Problem: "wrong checksum"}
 			}
 		}
 	}
 	clear(buf[filled*blockSize:])
-	return nil
+	return 0, nil
 }
