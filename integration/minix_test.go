@@ -60,6 +60,7 @@ func minixDisk(t *testing.T) string {
 }
 
 func TestMinixVolumesMountReadOnlyAndMatchTheirManifests(t *testing.T) {
+	needRoot(t) // to read the files that are private to their owners
 	disk := minixDisk(t)
 
 	// All four stay mounted, since readers share an image.
