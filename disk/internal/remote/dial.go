@@ -71,6 +71,10 @@ func Dial(addr Address, handshake func(net.Conn) (Export, error)) (disk.Device, 
 		}
 		return nil, fmt.Errorf("cannot connect: %s", describe(err, addr.Timeout))
 	}
+	if local, ok := conn.(*net.UnixConn); ok {
+		// Unlike TCP's, this buffer does not grow by itself to hold a large write.
+		_ = local.SetWriteBuffer(2 << 20) // the system may allow less
+	}
 	dev, err := Attach(conn, addr, handshake)
 	if err != nil {
 		_ = conn.Close() // the handshake's error is the one to tell
