@@ -14,6 +14,7 @@ package readahead
 import (
 	"slices"
 	"sync"
+	"time"
 
 	"github.com/inodefs/inodefs/disk"
 )
@@ -26,9 +27,12 @@ const (
 	// maxChunks bounds the memory held.
 	maxChunks = 64
 
-	// maxFetches bounds the chunks in flight, and so what a read that somebody
-	// waits for, or a heartbeat, can find ahead of it on the connection.
+	// maxFetches bounds the chunks in flight.
 	maxFetches = 8
+
+	// Fewer are allowed once a fetch takes this long, since a read that somebody
+	// waits for, or the claim's heartbeat, queues behind them all.
+	slowFetch = 500 * time.Millisecond
 )
 
 // A chunk is a range of the disk that was fetched before it was asked for.
@@ -53,12 +57,13 @@ type device struct {
 	streams  streams
 	chunks   []*chunk // oldest first
 	fetching int
+	allowed  int // how many fetches may be in flight
 	closed   bool
 }
 
 // New returns dev with reading ahead. Closing the result closes dev.
 func New(dev disk.Device) disk.Device {
-	return &device{Device: dev, size: dev.Info().Size}
+	return &device{Device: dev, size: dev.Info().Size, allowed: 1}
 }
 
 // ReadAt implements disk.Device.
@@ -108,7 +113,7 @@ func (d *device) anticipate(off, end int64) {
 	d.mu.Lock()
 	defer d.mu.Unlock()
 	s := d.streams.note(off, end)
-	for !d.closed && d.fetching < maxFetches && s.ahead < d.size && s.wantsChunk() {
+	for !d.closed && d.fetching < d.allowed && s.ahead < d.size && s.wantsChunk() {
 		d.fetch(s.ahead, min(s.ahead+chunkSize, d.size))
 		s.gotChunk()
 	}
@@ -124,10 +129,16 @@ func (d *device) fetch(off, end int64) {
 	d.fetching++
 	d.fetches.Go(func() {
 		c.buf = buffers.Get().(*[chunkSize]byte)
+		began := time.Now()
 		_, c.err = d.Device.ReadAt(c.buf[:end-off], off)
 		d.mu.Lock()
 		defer d.mu.Unlock()
 		d.fetching--
+		if time.Since(began) < slowFetch {
+			d.allowed = min(d.allowed+1, maxFetches)
+		} else {
+			d.allowed = max(d.allowed/2, 1)
+		}
 		c.release()
 		close(c.fetched)
 	})

@@ -88,7 +88,7 @@ func TestReadersInOrderWaitForFewRoundTrips(t *testing.T) {
 			var fetched atomic.Int64
 			r := newRig(t, onRead(func(c disktest.Call) error {
 				fetched.Add(c.Length)
-				time.Sleep(time.Second) // of the test's own clock
+				time.Sleep(time.Millisecond) // of the test's own clock
 				return nil
 			}))
 			began, share := time.Now(), size/readers
@@ -97,7 +97,7 @@ func TestReadersInOrderWaitForFewRoundTrips(t *testing.T) {
 					r.read(i*share+off, min(piece, share-off))
 				}
 			}
-			if waits := time.Since(began) / time.Second; waits > size/piece/8 {
+			if waits := time.Since(began) / time.Millisecond; waits > size/piece/8 {
 				t.Errorf("%d readers waited for %d round trips in %d reads", readers, waits, size/piece)
 			}
 			if limit := size + (readers-1)*window + chunkSize; fetched.Load() > limit {
@@ -211,6 +211,7 @@ func TestCloseWaitsForFetchesAndTheyAreFew(t *testing.T) {
 			time.Sleep(time.Second)
 			return nil
 		}))
+		r.allowed = maxFetches
 		r.anticipate(0, window)
 		r.anticipate(2*window, 3*window)
 		if synctest.Wait(); inFlight.Load() != maxFetches {
@@ -218,6 +219,26 @@ func TestCloseWaitsForFetchesAndTheyAreFew(t *testing.T) {
 		}
 		if err := r.Close(); err != nil || inFlight.Load() != 0 {
 			t.Errorf("Close gave %v with %d fetches in flight", err, inFlight.Load())
+		}
+	})
+}
+
+func TestSlowLinkIsNotFilled(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		const perBlock = 4 * time.Millisecond // 1 MB/s
+		var queued, longest atomic.Int64
+		link := make(chan struct{}, 1)
+		r := newRig(t, onRead(func(c disktest.Call) error {
+			longest.Store(max(longest.Load(), queued.Add(c.Length)))
+			defer queued.Add(-c.Length)
+			link <- struct{}{}
+			time.Sleep(time.Duration(c.Length/block) * perBlock)
+			<-link
+			return nil
+		}))
+		r.readInOrder(0, size, 128<<10)
+		if wait := time.Duration(longest.Load()/block) * perBlock; wait > time.Second {
+			t.Errorf("a heartbeat could have waited %v", wait)
 		}
 	})
 }
