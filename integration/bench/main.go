@@ -3,8 +3,8 @@
 // Bench times inodefs beside its peers, and draws the results.
 //
 // Systems take turns within each round, so only figures of one run compare. A
-// workload starts on a fresh mount, with the image in the host's cache. One that
-// writes is timed until its result is durable, and all data is verified.
+// workload starts on a fresh mount, as a rule with the image in the host's cache.
+// One that writes is timed until its result is durable, and all data is verified.
 //
 // Each suite has a file of its own, which adds it to suites from init.
 package main

@@ -10,9 +10,18 @@ import (
 // A workload is one timed use of a fresh mount. One with no name is not timed.
 type workload struct {
 	name   string
-	writes bool // whether it is timed until it is durable
+	method method
 	run    func(dir string) error
 }
+
+// A method is how a workload is timed.
+type method int
+
+const (
+	fromCache    method = iota // with the image in the host's cache
+	fromDisk                   // with the image dropped from it
+	untilDurable               // from the cache, and through the unmount and a sync
+)
 
 // A sequence is workloads that follow each other on one new image.
 type sequence []workload
@@ -39,12 +48,17 @@ func (b *bench) race(systems []system, sequences ...sequence) error {
 
 func (b *bench) time(v *volume, seq sequence) error {
 	for _, w := range seq {
+		if w.method == fromDisk {
+			if err := dropFromCache(v.image); err != nil {
+				return err
+			}
+		}
 		took, err := v.mounted(w.run)
 		switch {
 		case err != nil:
 			return err
 		case w.name == "":
-		case w.writes:
+		case w.method == untilDurable:
 			b.record(w.name, "s", v.name, v.role, took.durable.Seconds())
 		default:
 			b.record(w.name, "s", v.name, v.role, took.worked.Seconds())

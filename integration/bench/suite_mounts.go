@@ -22,21 +22,21 @@ func raceMounts(b *bench) error {
 		each    = tree{"writer", 20, 100, 16 * kib}
 	)
 	return b.race(b.usable(b.product(), fuse2fs, ntfs3g, b.productWith("-o writeback", reference, "writeback"), loopExt4),
-		sequence{{"write 512 MiB", true, large.write}, {"read 512 MiB", false, large.read}},
-		sequence{{"append 64 MiB by 4 KiB", true, log.append}, {run: log.read}},
-		sequence{{run: db.write}, {"20,000 random writes", true, db.overwrite}, {"20,000 random reads", false, db.readAtRandom}},
-		sequence{{"1,000 appends with fsync", true, journal.syncEach}, {run: journal.read}},
+		sequence{{"write 512 MiB", untilDurable, large.write}, {"read 512 MiB", fromCache, large.read}},
+		sequence{{"append 64 MiB by 4 KiB", untilDurable, log.append}, {run: log.read}},
+		sequence{{run: db.write}, {"20,000 random writes", untilDurable, db.overwrite}, {"20,000 random reads", fromCache, db.readAtRandom}},
+		sequence{{"1,000 appends with fsync", untilDurable, journal.syncEach}, {run: journal.read}},
 		sequence{
-			{"create 10,000 files", true, small.create},
-			{"stat 10,000 files", false, small.stat},
-			{"read 10,000 files", false, small.read},
-			{"delete 10,000 files", true, small.remove},
+			{"create 10,000 files", untilDurable, small.create},
+			{"stat 10,000 files", fromCache, small.stat},
+			{"read 10,000 files", fromCache, small.read},
+			{"delete 10,000 files", untilDurable, small.remove},
 		},
-		sequence{{"20,000 in one directory", true, flat.create}, {run: flat.stat}},
+		sequence{{"20,000 in one directory", untilDurable, flat.create}, {run: flat.stat}},
 		sequence{
-			{"cp -a Go's source", true, func(dir string) error { return execute("cp", "-a", source, dir) }},
-			{"diff -r Go's source", false, func(dir string) error { return execute("diff", "-r", source, dir+"/src") }},
+			{"cp -a Go's source", untilDurable, func(dir string) error { return execute("cp", "-a", source, dir) }},
+			{"diff -r Go's source", fromCache, func(dir string) error { return execute("diff", "-r", source, dir+"/src") }},
 		},
-		sequence{{"4 writers, 8,000 files", true, each.inParallel(4, tree.create)}, {run: each.inParallel(4, tree.read)}},
+		sequence{{"4 writers, 8,000 files", untilDurable, each.inParallel(4, tree.create)}, {run: each.inParallel(4, tree.read)}},
 	)
 }

@@ -19,6 +19,9 @@ func raceRemote(b *bench) error {
 		return nil
 	}
 	large := file{name: "large", size: 512 * mib}
-	return b.race(b.usable(remote, b.productWith("local", rival, "defaults")),
-		sequence{{"write 512 MiB", true, large.write}, {"read 512 MiB", false, large.read}})
+	return b.race(b.usable(remote, b.productWith("local", rival, "defaults")), sequence{
+		{"write 512 MiB", untilDurable, large.write},
+		{"read 512 MiB", fromCache, large.read},
+		{"read 512 MiB from the disk", fromDisk, large.read},
+	})
 }

@@ -13,17 +13,17 @@ func measureScaling(b *bench) error {
 	)
 	fill := func(name string, files int) sequence {
 		t := tree{"flat", 1, files, 0}
-		return sequence{{name, true, t.create}, {run: t.stat}}
+		return sequence{{name, untilDurable, t.create}, {run: t.stat}}
 	}
 	write := func(name string, size int) sequence {
 		f := file{name: "large", size: size}
-		return sequence{{name, true, f.write}, {run: f.read}}
+		return sequence{{name, untilDurable, f.write}, {run: f.read}}
 	}
 	db := newDatabase(512*mib, 20_000)
 
 	err := b.race([]system{b.product()},
 		fill(few, 20_000), fill(many, 200_000), write(short, 256*mib), write(long, 2560*mib),
-		sequence{{run: db.write}, {before, false, db.read}, {run: db.overwrite}, {after, false, db.readOverwritten}})
+		sequence{{run: db.write}, {before, fromCache, db.read}, {run: db.overwrite}, {after, fromCache, db.readOverwritten}})
 	b.recordRatio("ten times the files", many, few)
 	b.recordRatio("ten times the bytes", long, short)
 	b.recordRatio("fragmented against fresh", after, before)

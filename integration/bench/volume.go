@@ -95,3 +95,8 @@ func (v *volume) unmount() error {
 func syncFile(path string) error {
 	return withFile(path, unix.O_RDONLY, unix.Fsync)
 }
+
+// dropFromCache empties the host's cache of a file that has been synced.
+func dropFromCache(path string) error {
+	return withFile(path, unix.O_RDONLY, func(fd int) error { return unix.Fadvise(fd, 0, 0, unix.FADV_DONTNEED) })
+}
