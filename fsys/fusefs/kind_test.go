@@ -9,7 +9,7 @@ import (
 )
 
 func TestSequelBeginsWhereTheLastReadEnded(t *testing.T) {
-	var all kinds
+	var reads readTrail
 	for i, c := range []struct {
 		op        opcode
 		node, off uint64
@@ -23,7 +23,7 @@ func TestSequelBeginsWhereTheLastReadEnded(t *testing.T) {
 		{opRead, 3, 500, false},
 	} {
 		in := fuse.ReadIn{InHeader: fuse.InHeader{Opcode: uint32(c.op), NodeId: c.node}, Offset: c.off, Size: 100}
-		if got := all.sort(bytesOf(&in)).sequel; got != c.want {
+		if got := reads.follow(bytesOf(&in)); got != c.want {
 			t.Errorf("request %d: sequel is %v, want %v", i, got, c.want)
 		}
 	}

@@ -23,11 +23,19 @@ import (
 //   - when the watchdog finds the reader in the same request twice running.
 //
 // A worker that finishes a request takes the turn back, being awake already.
-// One that finds it has lost the turn ends. So under load there stay as many
-// workers as have been needed, but for a file read in order, which needs one.
+// One that finds it has lost the turn ends.
+//
+// A file that is read in order is the exception. Whatever lies below is reading
+// ahead, so more workers would only wait for the same bytes. Only the watchdog
+// relieves a worker of such a read, and one that is relieved ends.
 
-// watchInterval is the watchdog's period. It rests while the loop does.
-const watchInterval = 2 * time.Millisecond
+const (
+	// slowRequest is the time beyond which a request is worth another thread.
+	slowRequest = 100 * time.Microsecond
+
+	// watchInterval is the watchdog's period. It rests while the loop does.
+	watchInterval = 2 * time.Millisecond
+)
 
 // A turn is a ticket to read requests. No two are alike but for the busy bit.
 type turn = uint64
@@ -46,7 +54,8 @@ type loop struct {
 	tickets atomic.Uint64 // the last turn issued
 
 	received atomic.Uint64 // requests so far
-	kinds    kinds
+	kinds    [opcodes]kind
+	reads    readTrail
 
 	watching atomic.Bool   // whether the watchdog is awake
 	alarm    chan struct{} // wakes it
@@ -123,9 +132,9 @@ func (l *loop) work(mine turn) {
 		switch request, err := l.conn.receive(bufs.request); {
 		case request != nil:
 			poll.caught()
-			k := l.kinds.sort(request)
-			l.handle(mine, k, request, bufs.reply)
-			if k.sequel && l.current.Load() != mine|busy {
+			sequel := l.reads.follow(request)
+			l.handle(mine, sequel, request, bufs.reply)
+			if sequel && l.current.Load() != mine|busy {
 				return
 			}
 			mine = l.tickets.Add(2)
@@ -146,10 +155,13 @@ func (l *loop) work(mine turn) {
 }
 
 // handle answers a request, having seen to it that others can be read meanwhile.
-func (l *loop) handle(mine turn, k kind, request, buf []byte) {
+func (l *loop) handle(mine turn, sequel bool, request, buf []byte) {
 	header := *headerOf(request)
+	op := opcode(header.Opcode)
+	k := &l.kinds[when(op < opcodes, op)]
+	k.count.Add(1)
 	if l.current.CompareAndSwap(mine, mine|busy) {
-		if k.hinders() {
+		if k.hinders() && !sequel {
 			l.relieve(mine | busy)
 		} else {
 			l.rouse()
@@ -159,13 +171,15 @@ func (l *loop) handle(mine turn, k kind, request, buf []byte) {
 	began, serial := now(), l.received.Add(1)
 	reply := l.answer(request, buf)
 	// Once the reply is sent, the caller's own next request would look like company.
-	k.note(now()-began >= k.slow() && (l.received.Load() != serial || l.conn.pending()))
+	if !sequel {
+		k.note(now()-began >= slowRequest && (l.received.Load() != serial || l.conn.pending()))
+	}
 
 	if len(reply) == 0 {
 		return
 	}
 	if err := l.conn.send(reply); err != nil {
-		l.report(fmt.Errorf("answering %v for inode %d: %w", opcode(header.Opcode), header.NodeId, err))
+		l.report(fmt.Errorf("answering %v for inode %d: %w", op, header.NodeId, err))
 	}
 }
 

@@ -109,7 +109,7 @@ func passStuckRequests(t *testing.T, op opcode) {
 		<-release
 		return nil
 	})
-	// The watchdog sees to the first rounds, and their slowness to the later ones.
+	// The watchdog sees to the first rounds, and the slowness of fsync to the later ones.
 	for range 10 {
 		var stuck [5]struct {
 			unique  uint64

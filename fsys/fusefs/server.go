@@ -141,7 +141,7 @@ func (s *Server) Close() { s.beacon.close() }
 func (s *Server) Requests() map[string]uint64 {
 	counts := map[string]uint64{}
 	for op := range opcodes {
-		if n := s.loop.kinds.counts[op].Load(); n > 0 {
+		if n := s.loop.kinds[op].count.Load(); n > 0 {
 			counts[op.String()] = n
 		}
 	}
