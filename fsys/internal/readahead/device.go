@@ -33,6 +33,10 @@ const (
 	// Fewer are allowed once a fetch takes this long, since a read that somebody
 	// waits for, or the claim's heartbeat, queues behind them all.
 	slowFetch = 500 * time.Millisecond
+
+	// None is allowed until a read shows that a chunk would take less than this,
+	// which is well within the claim's lease.
+	hopelessFetch = 2 * time.Second
 )
 
 // A chunk is a range of the disk that was fetched before it was asked for.
@@ -63,7 +67,7 @@ type device struct {
 
 // New returns dev with reading ahead. Closing the result closes dev.
 func New(dev disk.Device) disk.Device {
-	return &device{Device: dev, size: dev.Info().Size, allowed: 1}
+	return &device{Device: dev, size: dev.Info().Size}
 }
 
 // ReadAt implements disk.Device.
@@ -77,13 +81,25 @@ func (d *device) ReadAt(p []byte, off int64) (int, error) {
 		c, until := d.find(at, end)
 		piece := p[at-off : until-off]
 		if c == nil || !d.take(c, piece, at) {
-			if _, err := d.Device.ReadAt(piece, at); err != nil {
+			if err := d.readThrough(piece, at); err != nil {
 				return 0, err
 			}
 		}
 		at = until
 	}
 	return len(p), nil
+}
+
+// readThrough reads from the disk, and notes whether that is fit to fetch from.
+func (d *device) readThrough(p []byte, off int64) error {
+	began := time.Now()
+	_, err := d.Device.ReadAt(p, off)
+	if err == nil && time.Since(began) < hopelessFetch/chunkSize*time.Duration(len(p)) {
+		d.mu.Lock()
+		defer d.mu.Unlock()
+		d.allowed = max(d.allowed, 1)
+	}
+	return err
 }
 
 // WriteAt implements disk.Device.
@@ -134,10 +150,13 @@ func (d *device) fetch(off, end int64) {
 		d.mu.Lock()
 		defer d.mu.Unlock()
 		d.fetching--
-		if time.Since(began) < slowFetch {
+		switch took := time.Since(began); {
+		case took < slowFetch:
 			d.allowed = min(d.allowed+1, maxFetches)
-		} else {
+		case took < hopelessFetch:
 			d.allowed = max(d.allowed/2, 1)
+		default:
+			d.allowed = 0
 		}
 		c.release()
 		close(c.fetched)

@@ -35,6 +35,7 @@ func newRig(t *testing.T, below func(disk.Device) disk.Device) *rig {
 		t.Fatal(err)
 	}
 	r.device = New(below(medium)).(*device)
+	r.allowed = 1 // as after a quick read
 	t.Cleanup(func() {
 		if err := r.Close(); err != nil {
 			t.Error(err)
