@@ -20,6 +20,8 @@ func TestMistakesWithNamesGetLinuxsErrorsAndChangeNothing(t *testing.T) {
 	root, dir, file := fsys.RootIno, f.Mkdir("dir"), f.WriteFile("dir/file", []byte("x"))
 	sub := f.Mkdir("dir/sub")
 	f.Mkdir("empty")
+	removed, err := f.Create(root, "removed", fsys.Spec{Mode: fsys.TypeDir}) // and held
+	f.WantErr(errors.Join(err, f.Rmdir(root, "removed")), nil)
 	long := strings.Repeat("n", fsys.MaxName+1)
 	symlink := func(target string) fsys.Spec { return fsys.Spec{Mode: fsys.TypeSymlink, Target: target} }
 	var plain fsys.RenameOptions
@@ -57,6 +59,10 @@ func TestMistakesWithNamesGetLinuxsErrorsAndChangeNothing(t *testing.T) {
 		{"rename of what is missing", f.Rename(root, "missing", root, "x", plain), syscall.ENOENT},
 		{"rename of dot", f.Rename(sub, ".", root, "x", plain), syscall.EBUSY},
 		{"rename to dot dot", f.Rename(root, "empty", sub, "..", plain), syscall.EBUSY},
+		{"rename out of a removed directory", f.Rename(removed.Ino, "x", root, "x", plain), syscall.ENOENT},
+		{"rename from there into a file", f.Rename(removed.Ino, "x", file, "x", plain), syscall.ENOTDIR},
+		{"rename of a long name into a file", f.Rename(root, long, file, "x", plain), syscall.ENOTDIR},
+		{"rename of dot into a file", f.Rename(sub, ".", file, "x", plain), syscall.ENOTDIR},
 		{"rename into itself", f.Rename(root, "dir", sub, "x", plain), syscall.EINVAL},
 		{"rename over its ancestor", f.Rename(dir, "file", root, "dir", plain), syscall.ENOTEMPTY},
 		{"rename over a full directory", f.Rename(root, "empty", root, "dir", plain), syscall.ENOTEMPTY},

@@ -9,13 +9,19 @@ import (
 
 // Rename implements Volume.
 func (e *Engine) Rename(oldDir Ino, oldName string, newDir Ino, newName string, opts RenameOptions) error {
-	switch {
-	case opts.Exchange && (opts.NoReplace || opts.Whiteout):
+	if opts.Exchange && (opts.NoReplace || opts.Whiteout) {
 		return syscall.EINVAL
-	case isDots(oldName), isDots(newName) && !opts.NoReplace:
-		return syscall.EBUSY
 	}
 	return e.updateNames(func(tx *tx) error {
+		// Linux finds both directories, removed or not, before it looks at a name.
+		for _, dir := range [...]Ino{oldDir, newDir} {
+			if _, err := tx.directory(dir); err != nil && !errors.Is(err, syscall.ENOENT) {
+				return err
+			}
+		}
+		if isDots(oldName) || isDots(newName) && !opts.NoReplace {
+			return syscall.EBUSY
+		}
 		from, err := tx.find(oldDir, oldName)
 		if err != nil {
 			return err
