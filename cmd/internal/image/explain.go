@@ -31,7 +31,6 @@ func SuggestReading(err error, flag string) error {
 }
 
 func wayOut(err error) string {
-	_, damaged := errors.AsType[*layout.DamageError](err)
 	switch {
 	case errors.Is(err, layout.ErrNotImage):
 		return "check the path and any --offset or --partition, or make one with 'inodefs mkfs'"
@@ -39,7 +38,7 @@ func wayOut(err error) string {
 		return "copy it again, or extend a copy to its full size and run 'inodefs check --repair' on that"
 	case errors.Is(err, layout.ErrNewer):
 		return "upgrade inodefs"
-	case damaged:
+	case layout.IsDamage(err):
 		return "run 'inodefs check' on it"
 	}
 	return ""
