@@ -32,6 +32,20 @@ func (m Mode) IsDir() bool { return m.Type() == TypeDir }
 // IsRegular reports whether m is a regular file's.
 func (m Mode) IsRegular() bool { return m.Type() == TypeRegular }
 
+// WithoutSetID returns what Linux leaves of m after a chown, or after a caller
+// without privilege has changed the file's contents. Setuid goes. Setgid stays
+// only if the group may not execute the file and the caller is a member of that
+// group, or privileged. A directory keeps both.
+func (m Mode) WithoutSetID(member bool) Mode {
+	switch {
+	case m.IsDir():
+		return m
+	case member && m&groupExecute == 0:
+		return m &^ SetUID
+	}
+	return m &^ (SetUID | SetGID)
+}
+
 // A DeviceNumber says which device a block or character special file is.
 type DeviceNumber struct{ Major, Minor uint32 }
 

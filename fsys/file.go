@@ -151,6 +151,9 @@ func (f *File) write(p []byte, off int64) (n int, end int64, err error) {
 		if len(p) == 0 {
 			return nil
 		}
+		if err := f.view.userVolume().beginWriting(ino); err != nil {
+			return err
+		}
 		if n, end, err = v.WriteAt(ino, p, off, flags); err != nil {
 			return err
 		}

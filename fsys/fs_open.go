@@ -156,6 +156,9 @@ func (f *FS) resize(ino Ino, size int64) error {
 	if size < 0 {
 		return syscall.EINVAL
 	}
+	if err := f.userVolume().beginWriting(ino); err != nil {
+		return err
+	}
 	change := Change{Fields: ChangeSize, Size: size}
 	if !f.user.privileged() {
 		change.Fields |= ChangeDropSetID

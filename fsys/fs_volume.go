@@ -13,7 +13,7 @@ import (
 //
 // Unless the user is the administrator, whatever is created is the user's,
 // whichever owner the Spec names. Close only syncs.
-func (f *FS) Volume() Volume { return userVolume{f.volume, f.user, f.steps} }
+func (f *FS) Volume() Volume { return f.userVolume() }
 
 // A userVolume does not embed its Volume, so that no method can go unchecked.
 type userVolume struct {
@@ -21,6 +21,8 @@ type userVolume struct {
 	user   User
 	steps  *sync.RWMutex
 }
+
+func (f *FS) userVolume() userVolume { return userVolume{f.volume, f.user, f.steps} }
 
 // A rule decides on an operation, given the inode that it is addressed to.
 type rule func(*viewCall, pinned) error
@@ -99,6 +101,9 @@ func (u userVolume) WriteAt(ino Ino, p []byte, off int64, flags WriteFlags) (int
 	if err := u.check(ino, needs(mayWrite)); err != nil {
 		return 0, off, err
 	}
+	if err := u.beginWriting(ino); err != nil {
+		return 0, off, err
+	}
 	if !u.user.privileged() {
 		flags |= WriteDropSetID
 	}
@@ -107,6 +112,9 @@ func (u userVolume) WriteAt(ino Ino, p []byte, off int64, flags WriteFlags) (int
 
 func (u userVolume) Allocate(ino Ino, off, length int64, flags AllocateFlags) error {
 	if err := u.check(ino, needs(mayWrite)); err != nil {
+		return err
+	}
+	if err := u.beginWriting(ino); err != nil {
 		return err
 	}
 	if !u.user.privileged() {

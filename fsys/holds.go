@@ -56,6 +56,25 @@ func (h *holds) clear() {
 	h.counts, h.unlinked = nil, nil
 }
 
+// Hold takes a hold on an inode by its number alone, as opening a file handle
+// does, and returns its attributes. The error wraps ESTALE if no file that has a
+// name has that number. [Attr.Generation] tells a later file from the one meant.
+func (e *Engine) Hold(ino Ino) (a Attr, err error) {
+	err = e.view(func(tx *tx) error {
+		in, err := tx.inode(ino)
+		switch {
+		case err != nil:
+			return err
+		case in.Links == 0:
+			return errNoInode
+		}
+		a = in.attr()
+		e.holds.take(ino)
+		return nil
+	})
+	return a, err
+}
+
 // Forget implements Volume. It frees an unlinked inode before it returns.
 func (e *Engine) Forget(ino Ino, n uint64) {
 	if e.holds.give(ino, n) {

@@ -131,13 +131,27 @@ func runsAsAnother(m Mode) bool {
 // dropSetID prepares files for new contents from the user.
 func (c *viewCall) dropSetID(files ...Attr) error {
 	for _, file := range files {
-		if !c.user.privileged() && runsAsAnother(file.Mode) {
-			if _, err := c.volume.SetAttr(file.Ino, Change{Fields: ChangeDropSetID}); err != nil {
+		if left := c.user.leaves(file); !c.user.privileged() && left != file.Mode {
+			if _, err := c.volume.SetAttr(file.Ino, Change{Fields: ChangeMode, Mode: left}); err != nil {
 				return err
 			}
 		}
 	}
 	return nil
+}
+
+// beginWriting clears the one bit that a change of contents cannot clear by its
+// flags, since the volume does not know the user's groups: setgid, on a file
+// that its group may not execute.
+func (u userVolume) beginWriting(ino Ino) error {
+	if u.user.privileged() {
+		return nil
+	}
+	if file, err := u.volume.GetAttr(ino); err != nil || u.user.leaves(file) == file.Mode.WithoutSetID(true) {
+		return err
+	}
+	drop := func(c *viewCall, file pinned) error { return c.dropSetID(file.Attr) }
+	return u.guard(u.steps, ino, drop, func() error { return nil })
 }
 
 // permitChange decides whether the user may change file's attributes, and
@@ -147,13 +161,19 @@ func (c *viewCall) permitChange(file Attr, change *Change) error {
 	if c.user.privileged() {
 		return nil
 	}
-	if change.Fields&ChangeSize != 0 {
+	asked := change.Fields
+	if asked&ChangeSize != 0 {
 		if err := c.permit(file, mayWrite); err != nil {
 			return err
 		}
-		if change.Fields |= ChangeDropSetID; change.Fields == ChangeSize|ChangeDropSetID {
-			return nil
-		}
+		change.Fields |= ChangeDropSetID
+	}
+	left := c.user.leaves(file)
+	if change.Fields&(ChangeDropSetID|ChangeMode) == ChangeDropSetID && left != file.Mode {
+		change.Fields, change.Mode = change.Fields|ChangeMode, left
+	}
+	if asked&^ChangeDropSetID == ChangeSize {
+		return nil
 	}
 	group := file.GID
 	if change.Fields&ChangeGID != 0 {
@@ -166,7 +186,7 @@ func (c *viewCall) permitChange(file Attr, change *Change) error {
 		change.Mode &^= SetGID
 	}
 	// Anyone may make a chown that names nobody, unless it would clear a bit.
-	if change.Fields == ChangeDropSetID && (file.Mode.IsDir() || !runsAsAnother(file.Mode)) {
+	if asked == ChangeDropSetID && left == file.Mode {
 		return nil
 	}
 	return c.permitControl(file)

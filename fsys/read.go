@@ -17,7 +17,11 @@ const maxStep = 257
 var stages = sync.Pool{New: func() any { return new([maxStep * blockSize]byte) }}
 
 // ReadAt implements Volume. With an error it gives the blocks before the bad one.
-func (e *Engine) ReadAt(ino Ino, p []byte, off int64) (n int, _ error) {
+func (e *Engine) ReadAt(ino Ino, p []byte, off int64) (int, error) {
+	return e.readAt(ino, p, off, e.opts.Atime)
+}
+
+func (e *Engine) readAt(ino Ino, p []byte, off int64, policy AtimePolicy) (n int, _ error) {
 	if off < 0 {
 		return 0, syscall.EINVAL
 	}
@@ -28,8 +32,8 @@ func (e *Engine) ReadAt(ino Ino, p []byte, off int64) (n int, _ error) {
 			return n, err
 		}
 		if n == len(p) || off+int64(n) >= file.size {
-			if file.atimeDue && len(p) > 0 {
-				e.touch(ino)
+			if len(p) > 0 {
+				e.accessed(ino, file.atimeStale, policy)
 			}
 			return n, nil
 		}
@@ -60,15 +64,15 @@ func (e *Engine) readStep(ino Ino, p []byte, off int64) (int, fileState, error) 
 	return n, file, err
 }
 
-// A fileState is what a step saw of a regular file. All but atimeDue stays true
+// A fileState is what a step saw of a regular file. All but atimeStale stays true
 // for as long as the file's lock is held.
 type fileState struct {
-	size      int64
-	inline    bool
-	bare      bool // it has no extents
-	trimming  bool
-	atimeDue  bool
-	staleTail bool // the block that was read last holds something past the size
+	size       int64
+	inline     bool
+	bare       bool // it has no extents
+	trimming   bool
+	atimeStale bool
+	staleTail  bool // the block that was read last holds something past the size
 
 	sound uint64 // after a failure, the blocks that were read before it
 }
@@ -101,7 +105,7 @@ func (e *Engine) readBlocks(ino Ino, first uint64, buf []byte) (file fileState, 
 			return err
 		}
 		file = in.state()
-		file.atimeDue = in.atimeDue()
+		file.atimeStale = in.atimeStale()
 		limit = max(first, min(first+uint64(len(buf)/blockSize), blocksFor(file.size)))
 		return m.load(in, first, limit)
 	})

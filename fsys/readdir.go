@@ -1,6 +1,10 @@
 package fsys
 
-import "github.com/inodefs/inodefs/disk/layout"
+import (
+	"math/bits"
+
+	"github.com/inodefs/inodefs/disk/layout"
+)
 
 // A position in a directory is the least key that is yet to be listed. "." and
 // ".." take the first two, which no entry can have.
@@ -15,8 +19,14 @@ const (
 	maxBatch   = 512
 )
 
-// ReadDir implements Volume.
+// ReadDir implements Volume. Of the positions that lie between an entry and the
+// next, it gives the one that ends in the most zero bits, so that a caller with
+// room for only the high bits can keep nearly all of them.
 func (e *Engine) ReadDir(dir Ino, from uint64, yield func(DirEntry) bool) error {
+	return e.readDir(dir, from, yield, e.opts.Atime)
+}
+
+func (e *Engine) readDir(dir Ino, from uint64, yield func(DirEntry) bool, policy AtimePolicy) error {
 	var batch []DirEntry
 	for size := firstBatch; ; size = min(2*size, maxBatch) {
 		var stale bool
@@ -24,15 +34,15 @@ func (e *Engine) ReadDir(dir Ino, from uint64, yield func(DirEntry) bool) error 
 			in, err := tx.directory(dir)
 			if err == nil {
 				batch, err = in.list(batch[:0], from, size)
-				stale = size == firstBatch && in.atimeDue()
+				stale = in.atimeStale()
 			}
 			return err
 		})
 		if err != nil {
 			return err
 		}
-		if stale {
-			e.touch(dir)
+		if size == firstBatch {
+			e.accessed(dir, stale, policy)
 		}
 		for _, entry := range batch {
 			if !yield(entry) {
@@ -54,10 +64,24 @@ func (in *inode) list(batch []DirEntry, from uint64, size int) ([]DirEntry, erro
 	if from <= dotDotPosition {
 		batch = append(batch, DirEntry{"..", Ino(in.Parent), TypeDir, dotDotPosition + 1})
 	}
+	var last uint64 // the key of the last entry, or 0 before the first
 	err := in.data.Scan(from, layout.MaxKey+1, func(it layout.Item) bool {
+		if last != 0 {
+			batch[len(batch)-1].Next = roundest(last, it.Key)
+		}
+		if len(batch) == size {
+			return false
+		}
 		e := it.Entry()
-		batch = append(batch, DirEntry{string(e.Name), Ino(e.Inode), Mode(e.Type), it.Key + 1})
-		return len(batch) < size
+		batch, last = append(batch, DirEntry{string(e.Name), Ino(e.Inode), Mode(e.Type), roundest(it.Key, layout.MaxKey)}), it.Key
+		return true
 	})
 	return batch, err
+}
+
+// roundest returns the number above low, and not above high, that ends in the
+// most zero bits.
+func roundest(low, high uint64) uint64 {
+	shift := max(bits.Len64(low^high), 1) - 1
+	return high >> shift << shift
 }

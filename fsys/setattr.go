@@ -120,13 +120,6 @@ func (in *inode) setOwnership(c *Change) error {
 	return nil
 }
 
-func (in *inode) dropSetID() {
-	if mode := in.mode(); !mode.IsDir() {
-		if mode &^= SetUID; mode&groupExecute != 0 {
-			mode &^= SetGID
-		}
-		in.Mode = uint16(mode)
-	}
-}
+func (in *inode) dropSetID() { in.Mode = uint16(in.mode().WithoutSetID(true)) }
 
 func (in *inode) dropCapabilities() error { return in.removeXattr("security.capability") }

@@ -17,7 +17,9 @@ func (in *inode) setTarget(target string) error {
 }
 
 // Readlink implements Volume.
-func (e *Engine) Readlink(ino Ino) (string, error) {
+func (e *Engine) Readlink(ino Ino) (string, error) { return e.readlink(ino, e.opts.Atime) }
+
+func (e *Engine) readlink(ino Ino, policy AtimePolicy) (string, error) {
 	var target []byte
 	var stale bool
 	err := e.view(func(tx *tx) error {
@@ -32,14 +34,12 @@ func (e *Engine) Readlink(ino Ino) (string, error) {
 		default:
 			target, err = in.data.appendBytes(target[:0], 0, int(in.Size))
 		}
-		stale = in.atimeDue()
+		stale = in.atimeStale()
 		return err
 	})
 	if err != nil {
 		return "", err
 	}
-	if stale {
-		e.touch(ino)
-	}
+	e.accessed(ino, stale, policy)
 	return string(target), nil
 }

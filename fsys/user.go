@@ -17,3 +17,8 @@ func (u User) inGroup(gid uint32) bool {
 
 // controls reports whether u may do what only a file's owner may.
 func (u User) controls(file Attr) bool { return u.privileged() || u.UID == file.UID }
+
+// leaves returns the mode that is left to file when u's call clears its set-id bits.
+func (u User) leaves(file Attr) Mode {
+	return file.Mode.WithoutSetID(u.privileged() || u.inGroup(file.GID))
+}

@@ -168,9 +168,10 @@ type WriteFlags uint32
 
 // The WriteFlags.
 const (
-	WriteAppend    WriteFlags = 1 << iota // write at the end, whatever the offset
-	WriteDropSetID                        // the writer is not privileged: see [ChangeDropSetID]
-	WriteKeepTimes                        // leave the modify and change times
+	WriteAppend           WriteFlags = 1 << iota // write at the end, whatever the offset
+	WriteDropSetID                               // the writer is not privileged: see [ChangeDropSetID]
+	WriteKeepTimes                               // leave the modify and change times
+	WriteKeepCapabilities                        // leave security.capability, which a write otherwise removes
 
 	knownWriteFlags WriteFlags = 1<<iota - 1
 )

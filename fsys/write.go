@@ -129,6 +129,9 @@ func (in *inode) wrote(end int64, flags WriteFlags) error {
 	if flags&WriteDropSetID != 0 {
 		in.dropSetID()
 	}
+	if flags&WriteKeepCapabilities != 0 {
+		return nil
+	}
 	return in.dropCapabilities()
 }
 

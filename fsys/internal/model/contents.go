@@ -96,7 +96,11 @@ func (m *Model) WriteAt(ino fsys.Ino, p []byte, off int64, flags fsys.WriteFlags
 		in.blocks[start] = string(block)
 	}
 	in.Size = max(in.Size, end)
+	kept, had := in.xattrs[capabilities]
 	in.modified(flags&fsys.WriteDropSetID != 0)
+	if had && flags&fsys.WriteKeepCapabilities != 0 {
+		in.xattrs[capabilities] = kept
+	}
 	if flags&fsys.WriteKeepTimes == 0 {
 		m.touch(in)
 	}

@@ -170,7 +170,7 @@ func (g generator) changeContents() Op {
 	case name == "/" && !g.rarely():
 		return Touch(g.newEntry())
 	case kind < 9:
-		flags := pick(g, 0, 0, 0, fsys.WriteAppend, fsys.WriteDropSetID, fsys.WriteKeepTimes)
+		flags := pick(g, 0, 0, 0, fsys.WriteAppend, fsys.WriteDropSetID, fsys.WriteKeepTimes|fsys.WriteKeepCapabilities)
 		return Write(name, g.offset(name), g.length(), g.seed(), flags)
 	case kind < 12:
 		return Truncate(name, g.offset(name))
