@@ -196,3 +196,39 @@ func churn(dir string, writer, rounds int, stripe []byte) error {
 	}
 	return errors.Join(err, shared.Close())
 }
+
+func TestDirectWriteToAFullImageIsENOSPC(t *testing.T) {
+	inEachCacheMode(t, func(t *testing.T, options string) {
+		img, data := mounted(t, "4M", options), alignedNoise(t, 1, mib)
+		withFile(t, img.at("file"), unix.O_WRONLY|unix.O_CREAT|unix.O_DIRECT, func(fd int) {
+			var err error
+			for err == nil {
+				_, err = unix.Write(fd, data)
+			}
+			wantError(t, "filling", err, unix.ENOSPC)
+		})
+	})
+}
+
+func TestSpaceOfADeletedFileIsThereForTheNextCall(t *testing.T) {
+	inEachCacheMode(t, func(t *testing.T, options string) {
+		img := mounted(t, "4M", options)
+		fd := int(openForTest(t, img.at("kept"), 0).Fd())
+		empty := freeBytes(t, img.dir)
+		data := alignedNoise(t, 1, int(empty*2/3/page*page))
+		for round := range 600 {
+			withFile(t, img.at("big"), unix.O_WRONLY|unix.O_CREAT, func(big int) { must(t, unix.Fallocate(big, 0, 0, int64(len(data)))) })
+			must(t, os.Remove(img.at("big")))
+			switch round % 20 {
+			case 0:
+				writeAt(t, fd, data, 0)
+				must(t, unix.Fsync(fd))
+			case 1, 2, 3, 4, 5:
+				wantEqual(t, "the free space", freeBytes(t, img.dir), empty)
+			default:
+				must(t, unix.Fallocate(fd, 0, 0, int64(len(data))))
+			}
+			must(t, unix.Ftruncate(fd, 0))
+		}
+	})
+}

@@ -119,6 +119,14 @@ func (img *image) kill() {
 	img.wait()
 }
 
+// stop ends the daemon with SIGTERM. It must exit with that status, and unmount.
+func (img *image) stop(status int) {
+	img.t.Helper()
+	must(img.t, img.daemon.Process.Signal(syscall.SIGTERM))
+	wantEqual(img.t, "the daemon's status", img.wait(), status)
+	wantEqual(img.t, "the mount table's entry", mountEntry(img.t, img.dir), "")
+}
+
 // wait returns the daemon's exit status, which is -1 after a signal.
 func (img *image) wait() int {
 	img.t.Helper()

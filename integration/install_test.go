@@ -71,6 +71,16 @@ func TestInstalled(t *testing.T) {
 			mount -o remount,rw "$PWD/mnt" 2>&1 | grep -c 'mount it again'
 			status touch mnt/file`, "8388608\nfuse.inodefs\n0\n0\nhello\n1\n1\n")
 	})
+	t.Run("MountPassesOnRemountAndSUID", func(t *testing.T) {
+		installed(t, "", `
+			mkfs -t inodefs -q a.img 8M
+			mount -t inodefs -o allow_suid,allow_dev,allow_other,noexec,writeback a.img mnt
+			for options in ro rw,exec nosuid; do
+				mount -o remount,$options "$PWD/mnt"
+				findmnt -n -o VFS-OPTIONS mnt
+			done
+			status touch mnt/file`, "ro,noexec,relatime\nrw,relatime\nrw,nosuid,relatime\n0\n")
+	})
 	t.Run("HelpersGiveTheirCallersStatuses", func(t *testing.T) {
 		installed(t, "", `
 			mkfs -t inodefs -q a.img 8M

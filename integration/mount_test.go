@@ -76,9 +76,7 @@ func TestSignalEndsAMountInUseAndKeepsItsWrites(t *testing.T) {
 		_, err = file.WriteString("still open")
 		must(t, err)
 
-		must(t, img.daemon.Process.Signal(syscall.SIGTERM))
-		wantEqual(t, "the daemon's status", img.wait(), 0)
-		wantEqual(t, "the mount table's entry", mountEntry(t, img.dir), "")
+		img.stop(0)
 		wantEqual(t, "the file", inodefs(t, "cat", img.path, "/file"), "still open")
 	})
 }
@@ -129,4 +127,11 @@ func TestReadOnlyMountChangesNoByte(t *testing.T) {
 	wantError(t, "mkdir", os.Mkdir(img.at("dir"), 0o755), unix.EROFS)
 	img.unmount()
 	wantContents(t, img.path, before)
+}
+
+func TestDaemonKeepsNoDescriptorOfItsCallers(t *testing.T) {
+	img := newImage(t, "16M")
+	// The image itself may come that way. The command ends when the pipe on 3 does.
+	script(t, filepath.Dir(img.path), `nothing=$(flock lock "$1" mount /dev/fd/4 "$2" 3>&1 4<>image); flock -n lock true`, img.program, img.dir)
+	writeFile(t, img.at("file"), nil)
 }

@@ -8,6 +8,7 @@ import (
 	"os"
 	"strings"
 	"testing"
+	"unsafe"
 
 	"github.com/hanwen/go-fuse/v2/fuse"
 	"golang.org/x/sys/unix"
@@ -107,4 +108,50 @@ func TestNamelessFileLivesUntilItIsClosed(t *testing.T) {
 	img.remount()
 	wantContents(t, img.at("kept"), data)
 	wantEqual(t, "names and links", script(t, img.dir, "stat -c '%n %h' *"), "kept 1\n")
+}
+
+func TestPositionsInAListingFitIn31BitsAndLeadBack(t *testing.T) {
+	img := mounted(t, "64M", "")
+	for i := range 500 {
+		writeFile(t, img.at(fmt.Sprint(i)), nil)
+	}
+	// next returns the inode at a position, or 0 at the end, and the position after it.
+	next := func(position int64) (ino uint64, after int64) {
+		withFile(t, img.dir, unix.O_RDONLY, func(fd int) {
+			_, err := unix.Seek(fd, position, io.SeekStart)
+			must(t, err)
+			var entry unix.Dirent
+			_, err = unix.Getdents(fd, unsafe.Slice((*byte)(unsafe.Pointer(&entry)), 24))
+			must(t, err)
+			ino, after = entry.Ino, entry.Off
+		})
+		return ino, after
+	}
+	inodes := map[int64]uint64{}
+	for position := int64(0); ; {
+		ino, after := next(position)
+		if ino == 0 {
+			break
+		}
+		if after <= 0 || after >= 1<<31 {
+			t.Fatalf("a position is %#x", after)
+		}
+		inodes[position], position = ino, after
+	}
+	wantEqual(t, "entries", len(inodes), 502)
+	img.remount()
+	for position, want := range inodes {
+		got, _ := next(position)
+		wantEqual(t, fmt.Sprint("the inode at ", position), got, want)
+	}
+}
+
+func TestNameThatTheFUSELibraryReservesIsOrdinary(t *testing.T) {
+	img := mounted(t, "16M", "")
+	got := script(t, img.dir, `n=.go-fuse-epoll-hack
+		ln $n x 2>/dev/null || echo absent
+		echo text >$n; ln $n x; rm $n; ln x $n; mv $n y; cat y
+		mkdir $n; rmdir $n; mkfifo $n; rm $n; ln -s x $n`)
+	img.remount()
+	wantEqual(t, "what the commands print", got+script(t, img.dir, "cat .go-*; ls -A | xargs"), "absent\ntext\ntext\n.go-fuse-epoll-hack x y\n")
 }

@@ -33,6 +33,8 @@ var userTests = []string{
 	"TestOddAndRelativePathsWork",
 	"TestSignalsUnmountCleanly",
 	"TestSignalEndsAMountInUseAndKeepsItsWrites",
+	"TestSignalKeepsAllThatTheKernelHolds",
+	"TestMappedDataIsCountedAndFound",
 	"TestCommandAfterAPlainUnmountWaits",
 	"TestDeadMountIsReplacedOrRemoved",
 	"TestReadOnlyMountChangesNoByte",

@@ -120,10 +120,6 @@ func (m *callMaker) next() viewCall {
 		return chmodCall(p, mode)
 	case 15, 16:
 		uid, gid := pick(m.Rand, -1, -1, 101, 102, 103), pick(m.Rand, -1, 201, 202, 203)
-		if uid == -1 && gid == -1 {
-			// FUSE lets anyone clear setuid this way. A view refuses, as ext4 does.
-			return m.next()
-		}
 		return changeCall(fmt.Sprint("lchown ", uid, gid),
 			func() error { return unix.Lchown(p, uid, gid) },
 			func(v *fsys.FS) error { return v.Lchown(p, uid, gid) }, p)

@@ -175,3 +175,14 @@ func becomeOnThread(user fsys.User) error {
 	}
 	return nil
 }
+
+// actingAs makes calls as another user, on a thread that is then root's again.
+func actingAs(user fsys.User, calls func()) (err error) {
+	runtime.LockOSThread()
+	defer runtime.UnlockOSThread()
+	defer func() { err = cmp.Or(err, becomeOnThread(fsys.User{})) }()
+	if err = becomeOnThread(user); err == nil {
+		calls()
+	}
+	return err
+}

@@ -27,13 +27,16 @@ Options for -o, separated by commas:
   ro, rw                 read-only, or writable (the default)
   allow_other            admit other users, subject to the files' permissions
   suid, dev              honour setuid bits, and device files (root only)
+  allow_suid, allow_dev  the same, in words that mount(8) passes on
   noexec                 refuse to run programs
   relatime, noatime, strictatime
                          when a read updates the access time
+  nodiratime             listing a directory never does
   sync                   make each write durable before it returns
   writeback              let the kernel gather writes until close or fsync
   nodiscard              do not give freed space back to the host
   cache=SIZE             memory for metadata (default 64M)
+  remount                change the mount that is there (root only)
   offset=, partition=, subpartition=, log-level=, log-file=
                          the same as the flags
 Words meant for mount(8), such as nofail, noauto, user and x-*, are ignored.`,
@@ -42,6 +45,9 @@ Words meant for mount(8), such as nofail, noauto, user and x-*, are ignored.`,
 		Args: cli.Args("IMAGE", "DIR"),
 		RunE: func(cmd *cobra.Command, args []string) error {
 			config.Image, config.Dir = args[0], args[1]
+			if daemon.IsRemount(options) {
+				return config.Remount(options, cmd.Flags())
+			}
 			logging := logFlags
 			if err := config.SetOptions(options, cmd.Flags()); err != nil {
 				return err

@@ -70,6 +70,7 @@ func (o *Options) mountFlags() uintptr {
 		when[uintptr](!o.Dev, unix.MS_NODEV) |
 		when[uintptr](o.NoExec, unix.MS_NOEXEC) |
 		when[uintptr](o.Sync, unix.MS_SYNCHRONOUS) |
+		when[uintptr](o.NoDirAtime, unix.MS_NODIRATIME) |
 		when[uintptr](o.Atime == fsys.NoAtime, unix.MS_NOATIME) |
 		when[uintptr](o.Atime == fsys.StrictAtime, unix.MS_STRICTATIME)
 }

@@ -11,6 +11,7 @@ import (
 	"github.com/hanwen/go-fuse/v2/fuse"
 	"golang.org/x/sys/unix"
 
+	"github.com/inodefs/inodefs/disk/layout"
 	"github.com/inodefs/inodefs/fsys"
 )
 
@@ -24,28 +25,77 @@ const (
 
 	// statBlock is the unit of st_blocks.
 	statBlock = 512
+
+	blockSize = layout.BlockSize
 )
 
 var (
-	_ fs.NodeGetattrer = (*node)(nil)
 	_ fs.NodeStatxer   = (*node)(nil)
 	_ fs.NodeSetattrer = (*node)(nil)
 )
 
-func (n *node) Getattr(_ context.Context, _ fs.FileHandle, out *fuse.AttrOut) syscall.Errno {
-	attr, err := n.vol.GetAttr(n.ino())
-	if err != nil {
-		return errno(err)
+// attrTimeout is how long the kernel may keep attributes that come from the volume.
+func (c cached) attrTimeout() time.Duration {
+	if c.unsettled() {
+		return 0
 	}
+	return cacheTimeout
+}
+
+// stat returns attributes whose block count covers what only the kernel has. Where
+// that is in doubt the count is at least not zero, which tar takes to mean all hole.
+func (t *tree) stat(ino fsys.Ino) (fsys.Attr, time.Duration, error) {
+	c, mapped, sure := t.inodes.get(ino), int64(0), true
+	if c.writers > 0 {
+		t.flushHoles(ino)
+	} else if c.exposure != nil {
+		mapped, sure = t.mappedBytes(ino, c.exposure)
+	}
+	attr, err := t.vol.GetAttr(ino)
+	if mapped > 0 {
+		// Reserved blocks are holes too, and are counted already.
+		dense := (uint64(attr.Size) + blockSize - 1) / blockSize * blockSize
+		attr.Allocated = max(attr.Allocated, int64(min(uint64(attr.Allocated+mapped), dense)))
+	}
+	if !sure {
+		attr.Allocated = max(attr.Allocated, statBlock)
+	}
+	return attr, c.attrTimeout(), err
+}
+
+// attrForIO is stat for a read, a write or a seek, which want no block count.
+func (t *tree) attrForIO(ino fsys.Ino) (fsys.Attr, time.Duration, error) {
+	c := t.inodes.get(ino)
+	attr, err := t.vol.GetAttr(ino)
+	if c.writers > 0 { // see writeback.go
+		attr.Allocated = max(attr.Allocated, statBlock)
+		t.loop.workers.Go(func() {
+			time.Sleep(replyDelay)
+			t.kernel.dropBlockCount(ino)
+		})
+		return attr, cacheTimeout, err
+	}
+	return attr, c.attrTimeout(), err
+}
+
+// GetAttr is raw because the node API hides whether an open file is asking.
+func (d *driver) GetAttr(_ <-chan struct{}, in *fuse.GetAttrIn, out *fuse.AttrOut) fuse.Status {
+	get := d.stat
+	if in.Flags()&fuse.FUSE_GETATTR_FH != 0 {
+		get = d.attrForIO
+	}
+	attr, timeout, err := get(fsys.Ino(in.NodeId))
 	fillAttr(&out.Attr, &attr)
-	return 0
+	out.SetTimeout(timeout)
+	return status(err)
 }
 
 func (n *node) Statx(_ context.Context, _ fs.FileHandle, _, _ uint32, out *fuse.StatxOut) syscall.Errno {
-	attr, err := n.vol.GetAttr(n.ino())
+	attr, timeout, err := n.stat(n.ino())
 	if err != nil {
 		return errno(err)
 	}
+	out.SetTimeout(timeout)
 	out.Statx = fuse.Statx{
 		Mask:      unix.STATX_BASIC_STATS,
 		Ino:       uint64(attr.Ino),
@@ -70,38 +120,21 @@ func (n *node) Statx(_ context.Context, _ fs.FileHandle, _, _ uint32, out *fuse.
 }
 
 func (n *node) Setattr(_ context.Context, _ fs.FileHandle, in *fuse.SetAttrIn, out *fuse.AttrOut) syscall.Errno {
-	if isBare(in) {
-		if err := n.mayDropSetID(in.Caller); err != nil {
-			return errno(err)
-		}
+	ino, change := n.ino(), changeOf(in)
+	if err := n.addSetIDDrop(in, &change); err != nil {
+		return errno(err)
 	}
-	attr, err := n.vol.SetAttr(n.ino(), changeOf(in))
+	// The writeback cache is flushed by the kernel, and truncating holds pages back.
+	if change.Fields&(fsys.ChangeMtime|fsys.ChangeSize) == fsys.ChangeMtime && !n.writeback {
+		n.flushMapped(ino)
+	}
+	attr, err := n.vol.SetAttr(ino, change)
 	if err != nil {
 		return errno(err)
 	}
 	fillAttr(&out.Attr, &attr)
-	out.SetTimeout(cacheTimeout)
+	out.SetTimeout(n.inodes.get(ino).attrTimeout())
 	return 0
-}
-
-// isBare reports whether a request sets nothing. That is how the kernel asks for
-// the set-id bits to be cleared, before a write or fallocate and for chown(-1, -1).
-func isBare(in *fuse.SetAttrIn) bool {
-	return in.Valid&(fuse.FATTR_MODE|fuse.FATTR_UID|fuse.FATTR_GID|fuse.FATTR_SIZE|fuse.FATTR_ATIME|fuse.FATTR_MTIME) == 0
-}
-
-// mayDropSetID makes the one check that the kernel leaves out: it passes on
-// anyone's chown(-1, -1). A stranger who could not be writing the file is refused.
-func (n *node) mayDropSetID(caller fuse.Caller) error {
-	attr, err := n.vol.GetAttr(n.ino())
-	if err != nil || caller.Uid == 0 || caller.Uid == attr.UID {
-		return err
-	}
-	const othersWrite = 0o022 // with an ACL, the group's bits are its mask
-	if !attr.Mode.IsDir() && attr.Mode&(fsys.SetUID|fsys.SetGID) != 0 && attr.Mode&othersWrite == 0 {
-		return syscall.EPERM
-	}
-	return nil
 }
 
 func changeOf(in *fuse.SetAttrIn) fsys.Change {
@@ -113,8 +146,7 @@ func changeOf(in *fuse.SetAttrIn) fsys.Change {
 			when(has(fuse.FATTR_SIZE), fsys.ChangeSize) |
 			when(has(fuse.FATTR_ATIME), fsys.ChangeAtime) |
 			when(has(fuse.FATTR_MTIME), fsys.ChangeMtime) |
-			when(has(fuse.FATTR_CTIME), fsys.ChangeCtime) |
-			when(has(fuse.FATTR_KILL_SUIDGID) || isBare(in), fsys.ChangeDropSetID),
+			when(has(fuse.FATTR_CTIME), fsys.ChangeCtime),
 		Mode: fsys.Mode(in.Mode) & fsys.PermMask,
 		UID:  in.Uid,
 		GID:  in.Gid,

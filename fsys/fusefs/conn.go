@@ -11,8 +11,6 @@ import (
 
 	"github.com/hanwen/go-fuse/v2/fuse"
 	"golang.org/x/sys/unix"
-
-	"github.com/inodefs/inodefs/fsys"
 )
 
 const (
@@ -43,20 +41,10 @@ func newConn(dev int) (*conn, error) {
 // close fails every request that has no reply yet, and all later ones.
 func (c *conn) close() error { return errors.Join(unix.Close(c.dev), unix.Close(c.hangup)) }
 
-// transfer reads a request or writes a reply. Neither blocks, so the scheduler
-// need not hear of it, and its monitor thread stays asleep.
-func (c *conn) transfer(call uintptr, buf []byte) (int, error) {
-	n, _, errno := unix.RawSyscall(call, uintptr(c.dev), uintptr(unsafe.Pointer(&buf[0])), uintptr(len(buf)))
-	if errno != 0 {
-		return 0, errno
-	}
-	return int(n), nil
-}
-
 // receive reads one request into buf. It returns nil if there is none, and
 // ENODEV once the filesystem is unmounted.
 func (c *conn) receive(buf []byte) ([]byte, error) {
-	n, err := c.transfer(unix.SYS_READ, buf)
+	n, err := unix.Read(c.dev, buf)
 	switch {
 	case err == nil:
 		return buf[:n], nil
@@ -85,9 +73,10 @@ func (c *conn) wake() {
 	_, _ = unix.Write(c.hangup, binary.NativeEndian.AppendUint64(nil, 1)) // fails only on overflow
 }
 
-// send writes a reply.
+// send writes a reply. The kernel finishes some requests within the call, and may
+// sleep there until another has been served, so it must not be a raw system call.
 func (c *conn) send(reply []byte) error {
-	_, err := c.transfer(unix.SYS_WRITE, reply)
+	_, err := unix.Write(c.dev, reply)
 	return unlessUnwanted(err)
 }
 
@@ -102,18 +91,6 @@ func unlessUnwanted(err error) error {
 // refusal is the reply that fails a request.
 func refusal(request *fuse.InHeader, code fuse.Status) []byte {
 	return bytesOf(&fuse.OutHeader{Length: uint32(replyHeaderSize), Status: -int32(code), Unique: request.Unique})
-}
-
-// invalidate drops the kernel's copy of an inode's attributes and contents.
-func (c *conn) invalidate(ino fsys.Ino) error {
-	var notice struct {
-		fuse.OutHeader
-		fuse.NotifyInvalInodeOut
-	}
-	notice.OutHeader = fuse.OutHeader{Length: uint32(unsafe.Sizeof(notice)), Status: -fuse.NOTIFY_INVAL_INODE}
-	notice.Ino = uint64(ino)
-	_, err := unix.Write(c.dev, bytesOf(&notice)) // may wait for a page
-	return unlessUnwanted(err)
 }
 
 func bytesOf[T any](message *T) []byte {

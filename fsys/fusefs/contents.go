@@ -4,6 +4,7 @@ package fusefs
 
 import (
 	"context"
+	"errors"
 	"syscall"
 
 	"github.com/hanwen/go-fuse/v2/fs"
@@ -13,36 +14,49 @@ import (
 	"github.com/inodefs/inodefs/fsys"
 )
 
+// Reads and writes are raw because the node API hides their flags. O_SYNC and
+// O_DSYNC are not among those that matter: since direct I/O is never asynchronous
+// (see newProtocol), the kernel follows every such write with an fsync.
+
 var (
-	_ fs.NodeReader    = (*node)(nil)
-	_ fs.NodeLseeker   = (*node)(nil)
 	_ fs.NodeAllocater = (*node)(nil)
 	_ fs.NodeFsyncer   = (*node)(nil)
 )
 
 // Read fails whole if any of it does: the kernel would take a short count for
 // the end of the file. It then asks for the page that it needs alone.
-func (n *node) Read(_ context.Context, _ fs.FileHandle, dest []byte, off int64) (fuse.ReadResult, syscall.Errno) {
-	count, err := n.vol.ReadAt(n.ino(), dest, off)
-	if err != nil {
-		return nil, errno(err)
+func (d *driver) Read(_ <-chan struct{}, in *fuse.ReadIn, dest []byte) (fuse.ReadResult, fuse.Status) {
+	ino, off, reader := fsys.Ino(in.NodeId), int64(in.Offset), d.readers.Load().files
+	// Through a write-only descriptor, the kernel reads only to fill out a page.
+	if in.Flags&unix.O_NOATIME != 0 || in.Flags&unix.O_ACCMODE == unix.O_WRONLY {
+		reader = d.quiet
 	}
-	return fuse.ReadResultData(dest[:count]), 0
+	count, err := reader.ReadAt(ino, dest, off)
+	if err != nil {
+		return nil, status(err)
+	}
+	if direct := in.ReadFlags&fuse.READ_LOCKOWNER != 0; !direct {
+		d.cachedRead(ino, off, dest[:count])
+	}
+	return fuse.ReadResultData(dest[:count]), fuse.OK
 }
 
-// Write is raw because the node API hides its flags.
 func (d *driver) Write(_ <-chan struct{}, in *fuse.WriteIn, data []byte) (uint32, fuse.Status) {
-	cached := in.WriteFlags&fuse.WRITE_CACHE != 0
-
-	// With the writeback cache the kernel has stamped the file already.
-	flags := when(cached && d.writeback, fsys.WriteKeepTimes) |
-		when(in.WriteFlags&fuse.WRITE_KILL_SUIDGID != 0, fsys.WriteDropSetID)
-	count, _, err := d.vol.WriteAt(fsys.Ino(in.NodeId), data, int64(in.Offset), flags)
-
-	// A program is told of a short write, and meets the error when it goes on.
-	// The kernel ignores the count when it writes back pages.
-	if count > 0 && !cached {
-		err = nil
+	ino, off := fsys.Ino(in.NodeId), int64(in.Offset)
+	if in.WriteFlags&fuse.WRITE_CACHE != 0 {
+		return uint32(len(data)), status(d.writeLate(ino, data, off))
+	}
+	fillsPage := int64(len(data)) >= pageSize && in.WriteFlags&fuse.WRITE_LOCKOWNER == 0
+	was := d.inodes.change(ino, func(c *cached) { c.paged = c.paged || fillsPage })
+	unprivileged := in.WriteFlags&fuse.WRITE_KILL_SUIDGID != 0
+	if was.owesDrop && unprivileged {
+		if err := d.payDrop(ino, identify(in.Caller)); err != nil {
+			return 0, status(err)
+		}
+	}
+	count, err := d.write(ino, data, off, when(unprivileged, fsys.WriteDropSetID))
+	if count > 0 {
+		err = nil // a program is told of a short write, and meets the error when it goes on
 	}
 	return uint32(count), status(err)
 }
@@ -55,31 +69,46 @@ func (d *driver) Writev(cancel <-chan struct{}, in *fuse.WriteIn, data [][]byte)
 	return d.Write(cancel, in, data[0])
 }
 
-func (n *node) Lseek(_ context.Context, _ fs.FileHandle, off uint64, whence uint32) (uint64, syscall.Errno) {
-	// The kernel asks without writing its cache back, so what is a hole here may
-	// be data there. Told ENOSYS, it reports every file as free of holes.
-	if n.writeback {
-		return 0, syscall.ENOSYS
+// write goes on with what did not fit, once deleted files have been freed.
+func (t *tree) write(ino fsys.Ino, data []byte, off int64, flags fsys.WriteFlags) (int, error) {
+	count, end, err := t.vol.WriteAt(ino, data, off, flags)
+	if !errors.Is(err, syscall.ENOSPC) {
+		return count, err
 	}
-	next := n.vol.NextData
-	if whence == unix.SEEK_HOLE {
-		next = n.vol.NextHole
-	}
-	if int64(off) < 0 {
-		return 0, syscall.ENXIO
-	}
-	found, err := next(n.ino(), int64(off))
-	return uint64(found), errno(err)
+	t.loop.catchUp()
+	more, _, err := t.vol.WriteAt(ino, data[count:], end, flags)
+	return count + more, err
 }
 
-func (n *node) Allocate(_ context.Context, _ fs.FileHandle, off, length uint64, mode uint32) syscall.Errno {
+func (n *node) Allocate(ctx context.Context, _ fs.FileHandle, off, length uint64, mode uint32) syscall.Errno {
 	if mode&^(unix.FALLOC_FL_KEEP_SIZE|unix.FALLOC_FL_PUNCH_HOLE|unix.FALLOC_FL_ZERO_RANGE) != 0 {
 		return syscall.EOPNOTSUPP
+	}
+	ino := n.ino()
+	if n.inodes.get(ino).owesDrop {
+		if who := identify(callerOf(ctx)); !who.privileged {
+			if err := n.payDrop(ino, who); err != nil {
+				return errno(err)
+			}
+		}
+	}
+	before, err := n.vol.GetAttr(ino)
+	if err != nil {
+		return errno(err)
 	}
 	flags := when(mode&unix.FALLOC_FL_KEEP_SIZE != 0, fsys.AllocateKeepSize) |
 		when(mode&unix.FALLOC_FL_PUNCH_HOLE != 0, fsys.AllocatePunch) |
 		when(mode&unix.FALLOC_FL_ZERO_RANGE != 0, fsys.AllocateZero)
-	return errno(n.vol.Allocate(n.ino(), int64(off), int64(length), flags))
+	if err = n.vol.Allocate(ino, int64(off), int64(length), flags); err != nil {
+		// The volume keeps the front of the range, and the kernel assumes no change.
+		n.kernel.dropPages(ino, span{int64(off), wholeFile.to})
+		if n.writeback {
+			n.tellSize(ino, before.Size)
+		}
+	} else if flags&^fsys.AllocateKeepSize != 0 && pageSize > blockSize {
+		n.expose(ino, span{int64(off), int64(off + length)}) // the pages at its ends stay
+	}
+	return errno(err)
 }
 
 // Fsync serves directories too.

@@ -34,14 +34,17 @@ type driver struct {
 }
 
 // newProtocol returns the decoder and handler of requests for t.
+//
+// It does not ask for asynchronous direct I/O. With that the kernel sends no fsync
+// for O_DSYNC, turns a short write into EIO, keeps pages that were read during a
+// write, and takes page locks within the server's reply.
 func newProtocol(t *tree, opts *Options) *fuse.ProtocolServer {
 	timeout := cacheTimeout
-	nodes := fs.NewNodeFS(&node{tree: t}, &fs.Options{
+	nodes := fs.NewNodeFS(t.root, &fs.Options{
 		ExternalNodeID:  true,
 		RootStableAttr:  &fs.StableAttr{Ino: uint64(fsys.RootIno)},
 		NullPermissions: true,
 		EntryTimeout:    &timeout,
-		AttrTimeout:     &timeout,
 		NegativeTimeout: &timeout,
 	})
 	trace := opts.Trace
@@ -55,7 +58,7 @@ func newProtocol(t *tree, opts *Options) *fuse.ProtocolServer {
 		EnableSymlinkCaching:     true,
 		ExplicitDataCacheControl: true,
 		ExtraCapabilities: fuse.CAP_DONT_MASK | fuse.CAP_HANDLE_KILLPRIV_V2 | fuse.CAP_SETXATTR_EXT |
-			fuse.CAP_NO_OPENDIR_SUPPORT | fuse.CAP_ASYNC_DIO |
+			fuse.CAP_NO_OPENDIR_SUPPORT | fuse.CAP_EXPORT_SUPPORT |
 			when(t.writeback, uint64(fuse.CAP_WRITEBACK_CACHE)),
 
 		// A mount that may pass files through counts as stacked, which uses up one
@@ -76,16 +79,28 @@ func newProtocol(t *tree, opts *Options) *fuse.ProtocolServer {
 func (d *driver) Forget(id, count uint64) {
 	if ino := fsys.Ino(id); ino != fsys.RootIno {
 		d.RawFileSystem.Forget(id, count)
+		if d.inodes.forget(ino, count) {
+			d.late.forget(ino)
+		}
 		d.vol.Forget(ino, count)
 	}
 }
 
+func (d *driver) Lookup(cancel <-chan struct{}, header *fuse.InHeader, name string, out *fuse.EntryOut) fuse.Status {
+	if isDots(name) {
+		return d.lookUpDots(cancel, *header, name, out)
+	}
+	return d.RawFileSystem.Lookup(cancel, reveal(header), name, out)
+}
+
 func (d *driver) Mknod(cancel <-chan struct{}, in *fuse.MknodIn, name string, out *fuse.EntryOut) fuse.Status {
+	reveal(&in.InHeader)
 	in.Mode = withUmask(in.Mode, in.Umask)
 	return d.RawFileSystem.Mknod(cancel, in, name, out)
 }
 
 func (d *driver) Mkdir(cancel <-chan struct{}, in *fuse.MkdirIn, name string, out *fuse.EntryOut) fuse.Status {
+	reveal(&in.InHeader)
 	in.Mode = withUmask(in.Mode, in.Umask)
 	return d.RawFileSystem.Mkdir(cancel, in, name, out)
 }
@@ -102,14 +117,9 @@ func (*driver) Create(<-chan struct{}, *fuse.CreateIn, string, *fuse.CreateOut) 
 	return fuse.ENOSYS
 }
 
-func (*driver) Open(<-chan struct{}, *fuse.OpenIn, *fuse.OpenOut) fuse.Status    { return fuse.ENOSYS }
 func (*driver) OpenDir(<-chan struct{}, *fuse.OpenIn, *fuse.OpenOut) fuse.Status { return fuse.ENOSYS }
 func (*driver) Flush(<-chan struct{}, *fuse.FlushIn) fuse.Status                 { return fuse.ENOSYS }
 
 func (*driver) CopyFileRange(<-chan struct{}, *fuse.CopyFileRangeIn) (uint32, fuse.Status) {
 	return 0, fuse.ENOSYS
 }
-
-// Release has no handle to free, and may arrive after its node's last Forget,
-// when the tree would panic.
-func (*driver) Release(<-chan struct{}, *fuse.ReleaseIn) {}

@@ -81,7 +81,7 @@ func receiveDescriptor(socket int) (int, error) {
 }
 
 // helperWords are the options as the helper takes them. Older ones do not know
-// strictatime, which only the mount table would show.
+// strictatime or nodiratime, which only the mount table would show.
 func (o *Options) helperWords() []string {
 	source := strings.NewReplacer(`\`, `\\`, `,`, `\,`).Replace(o.Source)
 	words := append(o.fuseWords(), "subtype="+subtype, "fsname="+source)

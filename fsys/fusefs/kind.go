@@ -37,7 +37,7 @@ type readTrail struct {
 
 // follow notes a request from receive, and reports whether it is a sequel.
 func (t *readTrail) follow(request []byte) bool {
-	if opcode(headerOf(request).Opcode) != opRead {
+	if opcodeOf(request) != opRead {
 		return false
 	}
 	in := (*fuse.ReadIn)(unsafe.Pointer(&request[0]))

@@ -47,7 +47,7 @@ const busy turn = 1
 type loop struct {
 	conn     *conn
 	protocol *fuse.ProtocolServer
-	report   func(error)
+	kernel   *notifier
 	canPoll  bool // false on one CPU, where polling would only delay the caller
 
 	current atomic.Uint64 // the turn of the worker that reads
@@ -56,6 +56,10 @@ type loop struct {
 	received atomic.Uint64 // requests so far
 	kinds    [opcodes]kind
 	reads    readTrail
+
+	intake      sync.RWMutex // shared from reading a request until it is counted in freeing
+	freeing     atomic.Int32 // requests under way that may free a file
+	windingDown atomic.Bool
 
 	watching atomic.Bool   // whether the watchdog is awake
 	alarm    chan struct{} // wakes it
@@ -66,11 +70,11 @@ type loop struct {
 	err     error         // why it stopped; set before done is closed
 }
 
-func newLoop(c *conn, protocol *fuse.ProtocolServer, report func(error)) *loop {
+func newLoop(kernel *notifier, protocol *fuse.ProtocolServer) *loop {
 	return &loop{
-		conn:     c,
+		conn:     kernel.conn,
 		protocol: protocol,
-		report:   report,
+		kernel:   kernel,
 		canPoll:  runtime.NumCPU() > 1 && runtime.GOMAXPROCS(0) > 1,
 		alarm:    make(chan struct{}, 1),
 		done:     make(chan struct{}),
@@ -89,6 +93,9 @@ func (l *loop) start() error {
 		if request == nil {
 			l.conn.wait()
 			continue
+		}
+		if err := checkKernel(request); err != nil {
+			return err
 		}
 		if err := l.conn.send(l.answer(request, bufs.reply)); err != nil {
 			return fmt.Errorf("writing %s: %w", devicePath, err)
@@ -124,12 +131,19 @@ func (l *loop) relieve(from turn) {
 	})
 }
 
+// standAside passes the turn on, for a worker that is about to wait for others.
+func (l *loop) standAside() {
+	if current := l.current.Load(); current&busy != 0 {
+		l.relieve(current)
+	}
+}
+
 func (l *loop) work(mine turn) {
 	bufs := bufferPool.Get().(*buffers)
 	defer bufferPool.Put(bufs)
 	var poll poller
 	for l.current.Load() == mine && !l.stopped.Load() {
-		switch request, err := l.conn.receive(bufs.request); {
+		switch request, err := l.receive(bufs.request); {
 		case request != nil:
 			poll.caught()
 			sequel := l.reads.follow(request)
@@ -160,6 +174,9 @@ func (l *loop) handle(mine turn, sequel bool, request, buf []byte) {
 	op := opcode(header.Opcode)
 	k := &l.kinds[when(op < opcodes, op)]
 	k.count.Add(1)
+	if op.frees() {
+		defer l.freeing.Add(-1)
+	}
 	if l.current.CompareAndSwap(mine, mine|busy) {
 		if k.hinders() && !sequel {
 			l.relieve(mine | busy)
@@ -179,23 +196,8 @@ func (l *loop) handle(mine turn, sequel bool, request, buf []byte) {
 		return
 	}
 	if err := l.conn.send(reply); err != nil {
-		l.report(fmt.Errorf("answering %v for inode %d: %w", op, header.NodeId, err))
+		l.kernel.report(fmt.Errorf("answering %v for inode %d: %w", op, header.NodeId, err))
 	}
-}
-
-// answer does what a request asks and returns the reply, which is empty for a
-// request that takes none.
-func (l *loop) answer(request, buf []byte) []byte {
-	header := headerOf(request)
-	if opcode(header.Opcode) == opInterrupt {
-		// No operation can be abandoned halfway. This way the kernel stops asking.
-		return refusal(header, fuse.ENOSYS)
-	}
-	n, code := l.protocol.HandleRequest([][]byte{request}, [][]byte{buf})
-	if !code.Ok() {
-		return refusal(header, code)
-	}
-	return buf[:n]
 }
 
 // rouse wakes the watchdog if it rests.

@@ -19,7 +19,6 @@ import (
 
 const (
 	opStatfs opcode = 17
-	opFsync  opcode = 20
 	opInit   opcode = 26
 )
 
@@ -55,7 +54,7 @@ func newKernel(t *testing.T, sync func() error) *kernel {
 	must(t, err)
 	opts := &Options{Report: func(err error) { t.Log(err) }}
 	k := &kernel{t: t, socket: os.NewFile(uintptr(pair[1]), "kernel")}
-	k.loop = newLoop(c, newProtocol(&tree{vol: stub{sync: sync}}, opts), opts.report)
+	k.loop = newTree(stub{sync: sync}, c, "", opts).loop
 	must(t, k.socket.SetDeadline(time.Now().Add(time.Minute)))
 
 	greeting := k.ask(opInit)
@@ -77,7 +76,7 @@ func (k *kernel) ask(op opcode) uint64 {
 	k.unique++
 	in := fuse.InitIn{InHeader: fuse.InHeader{Opcode: uint32(op), Unique: k.unique, NodeId: uint64(fsys.RootIno)}}
 	if op == opInit {
-		in.Major, in.Minor = 7, 40
+		in.Major, in.Minor, in.Flags = 7, 40, needed
 	}
 	_, err := k.socket.Write(bytesOf(&in))
 	must(k.t, err)

@@ -18,7 +18,8 @@ type mountpoint struct {
 	fsType string // empty if nothing is mounted
 	device string // MAJOR:MINOR, which no other mounted filesystem has
 
-	readOnly bool // the filesystem, and not only this mount of it
+	readOnly bool   // the filesystem, and not only this mount of it
+	words    string // the options of both, separated by commas
 }
 
 // findMountpoint asks nothing of a filesystem mounted on dir, which may be dead
@@ -53,10 +54,11 @@ func parseMountinfo(table, path string) mountpoint {
 	escaped := escapeAsMountinfo.Replace(path)
 	for line := range strings.Lines(table) {
 		mount, filesystem, _ := strings.Cut(line, " - ")
-		if fields := strings.Split(mount, " "); len(fields) > 4 && fields[4] == escaped {
+		if fields := strings.Split(mount, " "); len(fields) > 5 && fields[4] == escaped {
 			found.device = fields[2]
 			found.fsType, _, _ = strings.Cut(filesystem, " ")
 			found.readOnly = strings.Contains(filesystem, " ro,")
+			found.words = fields[5] + "," + strings.TrimSpace(filesystem[strings.LastIndexByte(filesystem, ' ')+1:])
 		}
 	}
 	return found
@@ -71,13 +73,13 @@ func isDisconnected(err error) bool {
 	return errors.Is(err, unix.ENOTCONN) || errors.Is(err, unix.ECONNABORTED)
 }
 
-// flush applies sync, which is unix.Fsync or unix.Syncfs, to the mount's root.
-func (m mountpoint) flush(sync func(fd int) error) error {
+// useRoot opens the mount's root for as long as use runs.
+func (m mountpoint) useRoot(use func(fd int) error) error {
 	fd, err := unix.Open(m.path, unix.O_RDONLY|unix.O_DIRECTORY|unix.O_CLOEXEC, 0)
 	if err != nil {
 		return err
 	}
-	return errors.Join(sync(fd), unix.Close(fd))
+	return errors.Join(use(fd), unix.Close(fd))
 }
 
 // readAhead is the window, in KiB, in which the kernel reads a file ahead.

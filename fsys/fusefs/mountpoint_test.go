@@ -10,8 +10,8 @@ func TestMountTableGivesTheUppermostMount(t *testing.T) {
 22 21 0:41 / /a\040-\040b rw master:2 - fuse.inodefs /my\040image rw,user_id=0
 `
 	for _, want := range []mountpoint{
-		{path: "/", fsType: "ext4", device: "8:1"},
-		{path: "/a - b", fsType: fsType, device: "0:41"},
+		{path: "/", fsType: "ext4", device: "8:1", words: "rw,rw"},
+		{path: "/a - b", fsType: fsType, device: "0:41", words: "rw,rw,user_id=0"},
 		{path: "/a"},
 	} {
 		if got := parseMountinfo(table, want.path); got != want {

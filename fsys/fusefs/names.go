@@ -34,7 +34,7 @@ func withUmask(mode, umask uint32) uint32 { return mode | umask<<umaskShift }
 
 // specOf describes the caller's new inode. The mode is one from withUmask.
 func specOf(ctx context.Context, mode uint32) fsys.Spec {
-	caller, _ := fuse.FromContext(ctx)
+	caller := callerOf(ctx)
 	return fsys.Spec{
 		Mode:  fsys.Mode(mode) & (fsys.TypeMask | fsys.PermMask),
 		Umask: fsys.Mode(mode >> umaskShift),
@@ -50,7 +50,7 @@ func (n *node) Lookup(ctx context.Context, name string, out *fuse.EntryOut) (*fs
 
 func (n *node) create(ctx context.Context, name string, spec fsys.Spec, out *fuse.EntryOut) (*fs.Inode, syscall.Errno) {
 	attr, err := n.vol.Create(n.ino(), name, spec)
-	return n.entry(ctx, &attr, err, out)
+	return n.entry(ctx, &attr, n.changed(err), out)
 }
 
 func (n *node) Mknod(ctx context.Context, name string, mode, dev uint32, out *fuse.EntryOut) (*fs.Inode, syscall.Errno) {
@@ -63,9 +63,13 @@ func (n *node) Mkdir(ctx context.Context, name string, mode uint32, out *fuse.En
 	return n.create(ctx, name, specOf(ctx, mode|unix.S_IFDIR), out)
 }
 
-func (n *node) Tmpfile(ctx context.Context, _, mode uint32, out *fuse.EntryOut) (*fs.Inode, fs.FileHandle, uint32, syscall.Errno) {
+func (n *node) Tmpfile(ctx context.Context, flags, mode uint32, out *fuse.EntryOut) (*fs.Inode, fs.FileHandle, uint32, syscall.Errno) {
 	attr, err := n.vol.CreateUnlinked(n.ino(), specOf(ctx, mode|unix.S_IFREG))
 	child, errno := n.entry(ctx, &attr, err, out)
+	if errno == 0 && n.writeback {
+		n.opened(attr.Ino, flags)
+		out.SetAttrTimeout(0)
+	}
 	return child, nil, fuse.FOPEN_KEEP_CACHE, errno
 }
 
@@ -76,28 +80,28 @@ func (n *node) Symlink(ctx context.Context, target, name string, out *fuse.Entry
 }
 
 func (n *node) Readlink(context.Context) ([]byte, syscall.Errno) {
-	target, err := n.vol.Readlink(n.ino())
+	target, err := n.readers.Load().files.Readlink(n.ino())
 	return []byte(target), errno(err)
 }
 
 func (n *node) Link(ctx context.Context, target fs.InodeEmbedder, name string, out *fuse.EntryOut) (*fs.Inode, syscall.Errno) {
 	attr, err := n.vol.Link(inoOf(target), n.ino(), name)
-	return n.entry(ctx, &attr, err, out)
+	return n.entry(ctx, &attr, n.changed(err), out)
 }
 
 func (n *node) Unlink(_ context.Context, name string) syscall.Errno {
-	return errno(n.vol.Unlink(n.ino(), name))
+	return errno(n.changed(n.vol.Unlink(n.ino(), name)))
 }
 
 func (n *node) Rmdir(_ context.Context, name string) syscall.Errno {
-	return errno(n.vol.Rmdir(n.ino(), name))
+	return errno(n.changed(n.vol.Rmdir(n.ino(), name)))
 }
 
 func (n *node) Rename(ctx context.Context, name string, newDir fs.InodeEmbedder, newName string, flags uint32) syscall.Errno {
 	if flags&^(unix.RENAME_NOREPLACE|unix.RENAME_EXCHANGE|unix.RENAME_WHITEOUT) != 0 {
 		return syscall.EINVAL
 	}
-	caller, _ := fuse.FromContext(ctx)
+	caller := callerOf(ctx)
 	opts := fsys.RenameOptions{
 		NoReplace: flags&unix.RENAME_NOREPLACE != 0,
 		Exchange:  flags&unix.RENAME_EXCHANGE != 0,
@@ -105,10 +109,11 @@ func (n *node) Rename(ctx context.Context, name string, newDir fs.InodeEmbedder,
 		UID:       caller.Uid,
 		GID:       caller.Gid,
 	}
-	if err := n.vol.Rename(n.ino(), name, inoOf(newDir), newName, opts); err != nil {
+	if err := n.changed(n.vol.Rename(n.ino(), name, inoOf(newDir), newName, opts)); err != nil {
 		return errno(err)
 	}
 	if n.ino() != inoOf(newDir) {
+		n.outdateListing(inoOf(newDir))
 		n.reparented(n.GetChild(name))
 		if opts.Exchange {
 			n.reparented(newDir.EmbeddedInode().GetChild(newName))
@@ -117,9 +122,17 @@ func (n *node) Rename(ctx context.Context, name string, newDir fs.InodeEmbedder,
 	return 0
 }
 
+// changed passes on the result of a change to the directory's entries.
+func (n *node) changed(err error) error {
+	if err == nil {
+		n.outdateListing(n.ino())
+	}
+	return err
+}
+
 // reparented drops a moved directory's cached listing, whose ".." is now wrong.
 func (t *tree) reparented(moved *fs.Inode) {
 	if moved != nil && moved.IsDir() {
-		t.dropCache(inoOf(moved))
+		t.outdateListing(inoOf(moved))
 	}
 }

@@ -13,15 +13,6 @@ import (
 	"github.com/inodefs/inodefs/fsys"
 )
 
-// A tree is what the nodes of one mount share.
-type tree struct {
-	vol       fsys.Volume
-	writeback bool
-
-	// dropCache makes the kernel forget an inode's cached contents.
-	dropCache func(fsys.Ino)
-}
-
 // A node is an inode that the kernel refers to. The volume has all its state.
 type node struct {
 	fs.Inode
@@ -39,12 +30,26 @@ func (n *node) entry(ctx context.Context, attr *fsys.Attr, err error, out *fuse.
 	if err != nil {
 		return nil, errno(err)
 	}
+	if attr.Ino == fsys.RootIno { // a damaged directory's entry, which would displace the root's node
+		return nil, syscall.EIO
+	}
+	n.fillEntry(out, attr)
+	return n.newNode(ctx, attr), 0
+}
+
+// fillEntry describes an inode in a reply that gives the kernel a reference to it.
+func (t *tree) fillEntry(out *fuse.EntryOut, attr *fsys.Attr) {
 	fillAttr(&out.Attr, attr)
-	id := fs.StableAttr{Mode: uint32(attr.Mode.Type()), Ino: uint64(attr.Ino), Gen: attr.Generation}
-	return n.NewInode(ctx, &node{tree: n.tree}, id), 0
+	out.SetAttrTimeout(t.inodes.refer(attr.Ino).attrTimeout())
+}
+
+func (n *node) newNode(ctx context.Context, attr *fsys.Attr) *fs.Inode {
+	id := fs.StableAttr{Mode: uint32(attr.Mode.Type()), Ino: uint64(attr.Ino), Gen: generationOf(attr)}
+	return n.NewInode(ctx, &node{tree: n.tree}, id)
 }
 
 func (n *node) Statfs(_ context.Context, out *fuse.StatfsOut) syscall.Errno {
+	n.loop.catchUp()
 	usage, err := n.vol.StatFS()
 	if err != nil {
 		return errno(err)

@@ -8,8 +8,28 @@ import "strconv"
 type opcode uint32
 
 const (
-	opRead      opcode = 15
-	opInterrupt opcode = 36
+	opLookup      opcode = 1
+	opForget      opcode = 2
+	opSetattr     opcode = 4
+	opSymlink     opcode = 6
+	opMknod       opcode = 8
+	opMkdir       opcode = 9
+	opUnlink      opcode = 10
+	opRmdir       opcode = 11
+	opRename      opcode = 12
+	opLink        opcode = 13
+	opRead        opcode = 15
+	opWrite       opcode = 16
+	opRelease     opcode = 18
+	opFsync       opcode = 20
+	opSetxattr    opcode = 21
+	opGetxattr    opcode = 22
+	opRemovexattr opcode = 24
+	opCreate      opcode = 35
+	opInterrupt   opcode = 36
+	opNotifyReply opcode = 41
+	opBatchForget opcode = 42
+	opRename2     opcode = 45
 
 	// opcodes bounds the kinds that are told apart. The rest count as kind 0.
 	opcodes opcode = 64
@@ -22,9 +42,15 @@ var opcodeNames = [opcodes]string{
 	21: "SETXATTR", 22: "GETXATTR", 23: "LISTXATTR", 24: "REMOVEXATTR", 25: "FLUSH",
 	26: "INIT", 27: "OPENDIR", 28: "READDIR", 29: "RELEASEDIR", 30: "FSYNCDIR",
 	34: "ACCESS", 35: "CREATE", 36: "INTERRUPT", 38: "DESTROY", 39: "IOCTL", 40: "POLL",
-	42: "BATCH_FORGET", 43: "FALLOCATE", 44: "READDIRPLUS", 45: "RENAME2", 46: "LSEEK",
+	41: "NOTIFY_REPLY", 42: "BATCH_FORGET", 43: "FALLOCATE", 44: "READDIRPLUS", 45: "RENAME2", 46: "LSEEK",
 	47: "COPY_FILE_RANGE", 50: "SYNCFS", 51: "TMPFILE", 52: "STATX", 53: "COPY_FILE_RANGE_64",
 }
+
+// opcodeOf returns the kind of a request from receive.
+func opcodeOf(request []byte) opcode { return opcode(headerOf(request).Opcode) }
+
+// frees reports whether a request may lead to a deleted file being freed.
+func (op opcode) frees() bool { return op == opForget || op == opBatchForget || op == opRelease }
 
 func (op opcode) String() string {
 	if op < opcodes && opcodeNames[op] != "" {

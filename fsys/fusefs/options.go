@@ -26,6 +26,9 @@ type Options struct {
 	// Atime is the policy that the mount table shows. The volume applies it.
 	Atime fsys.AtimePolicy
 
+	// NoDirAtime keeps a listing from updating its directory's access time.
+	NoDirAtime bool
+
 	// Writeback lets the kernel gather writes until a file is closed or synced,
 	// which is then where a lack of space is reported.
 	Writeback bool

@@ -17,6 +17,7 @@ import (
 // device, and then calls Close.
 type Server struct {
 	at     mountpoint
+	tree   *tree
 	loop   *loop
 	beacon *beacon
 	hangUp func() error // closes the connection, once
@@ -26,10 +27,7 @@ type Server struct {
 // mount there whose server has died. Nothing else may change vol until Wait has
 // returned.
 func Mount(vol fsys.Volume, dir string, opts Options) (*Server, error) {
-	// A volume too damaged to give its size may still give its files.
-	if usage, err := vol.StatFS(); err != nil || usage.ReadOnly {
-		opts.ReadOnly = true
-	}
+	opts.ReadOnly = opts.ReadOnly || isReadOnly(vol)
 	opts.Source = cmp.Or(opts.Source, subtype)
 
 	at, err := vacate(dir)
@@ -84,12 +82,8 @@ func (s *Server) serve(dev int, vol fsys.Volume, opts *Options) error {
 	s.beacon.enter(serving)
 	s.beacon.enter(running)
 
-	t := &tree{vol: vol, writeback: opts.Writeback, dropCache: func(ino fsys.Ino) {
-		if err := c.invalidate(ino); err != nil {
-			opts.report(fmt.Errorf("dropping the kernel's copy of inode %d: %w", ino, err))
-		}
-	}}
-	s.loop = newLoop(c, newProtocol(t, opts), opts.report)
+	s.tree = newTree(vol, c, s.at.device, opts)
+	s.loop = s.tree.loop
 	if err := s.loop.start(); err != nil {
 		return errors.Join(err, s.hangUp())
 	}
@@ -106,31 +100,48 @@ func (s *Server) Done() <-chan struct{} { return s.loop.done }
 func (s *Server) Wait() error {
 	err := s.loop.wait()
 	s.beacon.leave(serving)
-	return errors.Join(err, s.hangUp())
+	err = errors.Join(err, s.hangUp())
+	s.tree.kernel.sentry.close()
+	return err
 }
 
 // Stop unmounts the filesystem and makes Wait return, even if it is in use. What
-// programs have written is kept, and their open files then fail with ENOTCONN.
+// programs have written is kept, that in mappings and in the kernel's cache too, or
+// else the error says what was lost. Their open files then fail with ENOTCONN, and
+// touching a mapping raises SIGBUS.
 func (s *Server) Stop() error {
-	defer s.loop.stop(nil)
 	if s.loop.stopped.Load() {
 		return nil
 	}
+	defer s.loop.stop(nil)
+	defer s.tree.kernel.retire()
+
 	// The mount may have been detached or covered, and the path be another's now.
-	if at, err := lookUpMountpoint(s.at.path); err != nil || at != s.at {
-		return err
+	at, err := lookUpMountpoint(s.at.path)
+	if err != nil || at.device != s.at.device {
+		return errors.Join(err, s.tree.flushAll(nil))
 	}
-	err := detach(s.at.path, false)
-	if errors.Is(err, unix.EBUSY) {
-		if err = s.at.flush(unix.Syncfs); errors.Is(err, unix.EACCES) {
-			err = nil
+	var lost error
+	flushed := false
+	if err = detach(at.path, false); errors.Is(err, unix.EBUSY) {
+		// The root must be opened while it has a path. Its mode may forbid that.
+		_ = at.useRoot(func(fd int) error {
+			err = detach(at.path, true)
+			// A write that fails is the server's own to count.
+			lost, flushed = s.tree.flushAll(func() { _ = unix.Syncfs(fd) }), true
+			return nil
+		})
+		if !flushed {
+			err = detach(at.path, true)
 		}
-		err = errors.Join(err, detach(s.at.path, true))
+	}
+	if !flushed { // a bind mount or another namespace may still have it
+		lost = s.tree.flushAll(nil)
 	}
 	if err != nil {
-		return fmt.Errorf("unmounting %s: %w", s.at.path, err)
+		err = fmt.Errorf("unmounting %s: %w", at.path, err)
 	}
-	return nil
+	return errors.Join(lost, err)
 }
 
 // Close lets [Unmount] return, in whatever process it waits. It follows Wait.

@@ -24,21 +24,29 @@ func Unmount(dir string) error {
 	return nil
 }
 
-func unmount(dir string) error {
+// findOurMount is findMountpoint for a directory that a volume must be mounted on.
+func findOurMount(dir, otherwise string) (mountpoint, error) {
 	at, err := findMountpoint(dir)
 	switch {
 	case errors.Is(err, unix.ENOTDIR):
-		return fmt.Errorf("%w; name the mount point, which 'findmnt -t %s' lists", err, fsType)
+		err = fmt.Errorf("%w; name the mount point, which 'findmnt -t %s' lists", err, fsType)
 	case err != nil:
-		return err
 	case at.fsType == "":
-		return errors.New("nothing is mounted there")
+		err = errors.New("nothing is mounted there")
 	case at.fsType != fsType:
-		return fmt.Errorf("the filesystem there is %s, not %s; use umount", at.fsType, subtype)
+		err = fmt.Errorf("the filesystem there is %s, not %s; use %s", at.fsType, subtype, otherwise)
+	}
+	return at, err
+}
+
+func unmount(dir string) error {
+	at, err := findOurMount(dir, "umount")
+	if err != nil {
+		return err
 	}
 
 	// This is the last chance to hear that the device has failed.
-	syncErr := at.flush(unix.Fsync)
+	syncErr := at.useRoot(unix.Fsync)
 	dead := isDisconnected(syncErr)
 	if err := detach(at.path, dead); errors.Is(err, unix.EBUSY) {
 		return fmt.Errorf("%w; end the programs that use it, which 'fuser -vm' lists", err)

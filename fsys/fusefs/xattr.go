@@ -21,6 +21,9 @@ var (
 )
 
 func (n *node) Getxattr(_ context.Context, name string, dest []byte) (uint32, syscall.Errno) {
+	if name == capabilities { // a write may follow
+		n.doubtBlockCount(n.ino())
+	}
 	value, err := n.vol.GetXattr(n.ino(), name)
 	if err != nil {
 		return 0, errno(err)
@@ -35,7 +38,7 @@ func (n *node) Listxattr(ctx context.Context, dest []byte) (uint32, syscall.Errn
 	if err != nil {
 		return 0, errno(err)
 	}
-	caller, _ := fuse.FromContext(ctx)
+	caller := callerOf(ctx)
 	var list []byte
 	for _, name := range names {
 		if caller.Uid == 0 || !strings.HasPrefix(name, "trusted.") {
@@ -58,9 +61,24 @@ func (d *driver) SetXAttr(_ <-chan struct{}, in *fuse.SetXAttrIn, name string, v
 	flags := when(in.Flags&unix.XATTR_CREATE != 0, fsys.XattrCreate) |
 		when(in.Flags&unix.XATTR_REPLACE != 0, fsys.XattrReplace) |
 		when(in.SetXAttrFlags&fuse.SETXATTR_ACL_KILL_SGID != 0, fsys.XattrDropSetGID)
-	return status(d.vol.SetXattr(fsys.Ino(in.NodeId), name, value, flags))
+	ino := fsys.Ino(reveal(&in.InHeader).NodeId)
+	return status(d.xattrsChanged(ino, d.vol.SetXattr(ino, name, value, flags)))
 }
 
-func (n *node) Removexattr(_ context.Context, name string) syscall.Errno {
-	return errno(n.vol.RemoveXattr(n.ino(), name))
+func (n *node) Removexattr(ctx context.Context, name string) syscall.Errno {
+	if name == capabilities {
+		if err := n.mayDropCapabilities(n.ino(), callerOf(ctx)); err != nil {
+			return errno(err)
+		}
+	}
+	return errno(n.xattrsChanged(n.ino(), n.vol.RemoveXattr(n.ino(), name)))
+}
+
+// xattrsChanged passes on the result of a change that may take or free a block.
+// With the writeback cache the kernel does not ask for the attributes again.
+func (t *tree) xattrsChanged(ino fsys.Ino, err error) error {
+	if t.writeback && err == nil {
+		t.kernel.dropBlockCount(ino)
+	}
+	return err
 }

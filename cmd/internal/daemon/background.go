@@ -9,6 +9,7 @@ import (
 	"fmt"
 	"os"
 	"os/exec"
+	"strconv"
 	"strings"
 	"syscall"
 
@@ -32,18 +33,36 @@ func (c *Config) ServeInBackground(logFile string) error {
 	if os.Getenv(childVariable) == "" {
 		return startChild()
 	}
-	detached := false
+	// They are closed only once the mount works, since /dev/fd/N may name the image.
+	inherited, detached := inheritedDescriptors(), false
 	err := c.Serve(func() error {
 		if err := redirectLog(logFile); err != nil {
 			return err
 		}
 		detached = true
+		for _, fd := range inherited {
+			_ = unix.Close(fd) // never used
+		}
 		return leaveParent()
 	})
 	if err != nil && detached {
 		logrus.Error(cli.Message(err))
 	}
 	return err
+}
+
+// inheritedDescriptors returns those that the caller left open, beside the standard
+// streams, and keeps them from any child. All that Go opens close on exec.
+func inheritedDescriptors() (fds []int) {
+	entries, _ := os.ReadDir("/proc/self/fd") // without /proc, mounting fails and says so
+	for _, entry := range entries {
+		fd, _ := strconv.Atoi(entry.Name())
+		if flags, err := unix.FcntlInt(uintptr(fd), unix.F_GETFD, 0); err == nil && fd > unix.Stderr && flags&unix.FD_CLOEXEC == 0 {
+			unix.CloseOnExec(fd)
+			fds = append(fds, fd)
+		}
+	}
+	return fds
 }
 
 func startChild() error {

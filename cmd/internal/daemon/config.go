@@ -21,8 +21,9 @@ type Config struct {
 	Dir        string
 	ProfileDir string // empty for no profiles
 
-	volume fsys.Options
-	mount  fusefs.Options
+	remount bool
+	volume  fsys.Options
+	mount   fusefs.Options
 }
 
 // flagOptions stand for the flags of the same names, since fstab has only options.
@@ -32,8 +33,28 @@ var flagOptions = []string{"offset", "partition", "subpartition", "log-level", "
 var inertOptions = []string{
 	"defaults", "auto", "noauto", "nofail", "_netdev", "comment", "silent", "loud",
 	"user", "users", "nouser", "owner", "noowner", "group", "nogroup", "helper", "uhelper",
-	"diratime", "nodiratime", "lazytime", "nolazytime", "iversion", "noiversion", "nomand",
+	"lazytime", "nolazytime", "iversion", "noiversion", "nomand",
 	"acl", "user_xattr", "default_permissions",
+}
+
+// tableOptions are FUSE's own, which mount(8) copies from the mount table to a remount.
+var tableOptions = []string{"user_id", "group_id", "max_read"}
+
+// IsRemount reports whether lists of options ask for a mount to be changed.
+func IsRemount(lists []string) bool {
+	return slices.ContainsFunc(lists, func(list string) bool { return slices.Contains(splitOptions(list), "remount") })
+}
+
+// Remount gives the mount on Dir the options in lists. As with mount(2), one that
+// is not named goes back to its default, but for those that mount(8) cannot repeat.
+func (c *Config) Remount(lists []string, flags *pflag.FlagSet) error {
+	return fusefs.Remount(c.Dir, func(opts *fusefs.Options) error {
+		c.remount = true
+		c.mount = fusefs.Options{SUID: opts.SUID, Dev: opts.Dev, AllowOther: opts.AllowOther, Writeback: opts.Writeback}
+		err := c.SetOptions(lists, flags)
+		*opts = c.mount
+		return err
+	})
 }
 
 // SetOptions applies lists of options, each as given to -o. Of two that
@@ -81,8 +102,7 @@ func (c *Config) setOption(option string, flags *pflag.FlagSet) error {
 		if err := flags.Set(name, value); err != nil {
 			return cli.Usagef("-o %s: %w", option, err)
 		}
-	case name == "remount":
-		return cli.Usagef("a mount's options cannot be changed; unmount it and mount it again")
+	case c.remount && (option == "remount" || slices.Contains(tableOptions, name)):
 	case flags.Changed("sloppy"): // which mount(8) passes to its helper
 	default:
 		return cli.Usagef("unknown mount option %q", option)
@@ -95,10 +115,12 @@ func (c *Config) setWord(word string) bool {
 	switch word {
 	case "ro", "rw":
 		c.volume.ReadOnly = word == "ro"
-	case "suid", "nosuid":
-		c.mount.SUID = word == "suid"
-	case "dev", "nodev":
-		c.mount.Dev = word == "dev"
+	case "suid", "allow_suid", "nosuid":
+		c.mount.SUID = word != "nosuid"
+	case "dev", "allow_dev", "nodev":
+		c.mount.Dev = word != "nodev"
+	case "diratime", "nodiratime":
+		c.mount.NoDirAtime = word == "nodiratime"
 	case "exec", "noexec":
 		c.mount.NoExec = word == "noexec"
 	case "sync", "async":

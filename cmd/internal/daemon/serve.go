@@ -31,7 +31,7 @@ func (c *Config) Serve(ready func() error) (err error) {
 	}
 	signals := listen()
 	defer signal.Stop(signals)
-	server, err := fusefs.Mount(vol, c.Dir, c.mountOptions())
+	server, err := fusefs.Mount(vol.Volume, c.Dir, c.mountOptions())
 	if err != nil {
 		return errors.Join(err, vol.Close())
 	}

@@ -1,0 +1,91 @@
+//go:build linux
+
+package fusefs
+
+import (
+	"context"
+	"fmt"
+	"os"
+	"slices"
+	"strconv"
+	"strings"
+	"time"
+
+	"github.com/hanwen/go-fuse/v2/fuse"
+	"golang.org/x/sys/unix"
+
+	"github.com/inodefs/inodefs/fsys"
+)
+
+func callerOf(ctx context.Context) fuse.Caller {
+	caller, _ := fuse.FromContext(ctx)
+	return *caller
+}
+
+// An identity is what a request does not say about the thread that waits for it.
+type identity struct {
+	uid    uint32
+	groups []string // the primary one too, in decimal
+
+	fowner, fsetid bool // capabilities, in the server's user namespace
+	privileged     bool // fsetid, in the machine's first user namespace
+}
+
+func (id identity) controls(file fsys.Attr) bool { return id.fowner || id.uid == file.UID }
+
+// leaves returns the mode that is left to file when the caller clears its set-id bits.
+func (id identity) leaves(file fsys.Attr) fsys.Mode {
+	return file.Mode.WithoutSetID(id.fsetid || slices.Contains(id.groups, fmt.Sprint(file.GID)))
+}
+
+// identify asks /proc. If that does not show the caller, or the caller acts for
+// another user as an NFS server does, root has every capability and others none.
+func identify(caller fuse.Caller) identity {
+	root := caller.Uid == 0
+	id := identity{uid: caller.Uid, groups: []string{fmt.Sprint(caller.Gid)}, fowner: root, fsetid: root, privileged: root}
+	status := map[string][]string{}
+	for line := range strings.Lines(readProc(caller.Pid, "status")) {
+		key, values, _ := strings.Cut(line, ":")
+		status[key] = strings.Fields(values)
+	}
+	const fsuid = 3
+	if len(status["Uid"]) <= fsuid || status["Uid"][fsuid] != fmt.Sprint(caller.Uid) {
+		return id
+	}
+	id.groups = append(id.groups, status["Groups"]...)
+
+	capabilities, _ := strconv.ParseUint(strings.Join(status["CapEff"], ""), 16, 64) // or none
+	users := readProc(caller.Pid, "uid_map")
+	if users != readProc(uint32(os.Getpid()), "uid_map") {
+		capabilities = 0
+	}
+	id.fowner, id.fsetid = capabilities&(1<<unix.CAP_FOWNER) != 0, capabilities&(1<<unix.CAP_FSETID) != 0
+	id.privileged = id.fsetid && (users == "" || slices.Equal(strings.Fields(users), []string{"0", "0", "4294967295"}))
+	return id
+}
+
+// inBareChown reports whether a thread is in a chown that names no owner and no
+// group. Only a server that could trace the thread can know.
+func inBareChown(tid uint32) (chown, known bool) {
+	for range 1000 {
+		fields := strings.Fields(readProc(tid, "syscall")) // the call's number, six arguments, and more
+		if slices.Equal(fields, []string{"running"}) {     // it has yet to fall asleep
+			time.Sleep(100 * time.Microsecond)
+			continue
+		}
+		if len(fields) < 7 {
+			break
+		}
+		// The numbers differ between machines, and between programs on one. But only
+		// chown and its kin take -1 as their third argument and as one beside it.
+		none := func(arg int) bool { return strings.HasSuffix(fields[arg], "ffffffff") }
+		return none(3) && (none(2) || none(4)), true
+	}
+	return false, false
+}
+
+// readProc returns a file of /proc about a thread, or nothing.
+func readProc(tid uint32, name string) string {
+	text, _ := os.ReadFile(fmt.Sprintf("/proc/%d/%s", tid, name)) // gone, hidden or not ours to read
+	return string(text)
+}

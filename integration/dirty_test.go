@@ -1,0 +1,247 @@
+//go:build linux
+
+package integration
+
+import (
+	"bytes"
+	"errors"
+	"fmt"
+	"os"
+	"strings"
+	"testing"
+	"time"
+
+	"golang.org/x/sys/unix"
+)
+
+// These tests are of data that the kernel holds and the daemon has not seen.
+
+const capabilityName = "security.capability"
+
+// netRaw is a value for it, which grants CAP_NET_RAW.
+var netRaw = []byte{1, 0, 0, 2, 0, 0x20, 18: 0, 19: 0}
+
+// openForTest creates a file of that size, all hole, which stays open until the test
+// ends. Closing may fail, with the daemon gone.
+func openForTest(t *testing.T, path string, size int64) *os.File {
+	file, err := os.OpenFile(path, os.O_RDWR|os.O_CREATE, 0o644)
+	must(t, err)
+	t.Cleanup(func() { _ = file.Close() })
+	must(t, file.Truncate(size))
+	return file
+}
+
+// mapForTest maps a new file, all hole, until the test ends.
+func mapForTest(t *testing.T, path string, size int) (fd int, mapping []byte) {
+	fd = int(openForTest(t, path, int64(size)).Fd())
+	mapping, err := unix.Mmap(fd, 0, size, unix.PROT_READ|unix.PROT_WRITE, unix.MAP_SHARED)
+	must(t, err)
+	t.Cleanup(func() { must(t, unix.Munmap(mapping)) })
+	return fd, mapping
+}
+
+// layoutOf returns the offsets at which data begins and ends.
+func layoutOf(t *testing.T, fd int) string {
+	var edges []int64
+	for off, whence := int64(0), unix.SEEK_DATA; ; whence ^= unix.SEEK_DATA ^ unix.SEEK_HOLE {
+		var err error
+		if off, err = unix.Seek(fd, off, whence); errors.Is(err, unix.ENXIO) {
+			return fmt.Sprint(edges)
+		}
+		must(t, err)
+		edges = append(edges, off)
+	}
+}
+
+func takenBy(t *testing.T, path string) int64 {
+	var st unix.Statx_t
+	must(t, unix.Statx(unix.AT_FDCWD, path, 0, unix.STATX_BLOCKS, &st))
+	return int64(st.Blocks) * 512
+}
+
+func TestMappedDataIsCountedAndFound(t *testing.T) {
+	inEachCacheMode(t, func(t *testing.T, options string) {
+		img := mounted(t, "16M", options)
+		fd, mapping := mapForTest(t, img.at("file"), mib)
+		for round := range int64(3) {
+			// With the pages read beforehand, the change itself causes no request.
+			_, err := os.ReadFile(img.at("file"))
+			must(t, err)
+			wantEqual(t, "the space before", takenBy(t, img.at("file")), round*8*kib)
+			copy(mapping[64*kib+round*8*kib:], noise(1, 8*kib))
+			wantEqual(t, "the space after", takenBy(t, img.at("file")), (round+1)*8*kib)
+			wantEqual(t, "the layout", layoutOf(t, fd), fmt.Sprint([]int64{64 * kib, 64*kib + (round+1)*8*kib}))
+		}
+	})
+}
+
+func TestCopiesOfALargeMappedFileAreWhole(t *testing.T) {
+	inEachCacheMode(t, func(t *testing.T, options string) {
+		img := mounted(t, "64M", options)
+		want := make([]byte, 32*mib)
+		copy(want[mib:], noise(1, 20*kib))
+		for _, command := range []string{`cp "$1" copy`, `tar -C "${1%/*}" -Scf - "${1##*/}" | tar -xO >copy`} {
+			path, dir := img.at(command[:2]), tempDir(t)
+			_, mapping := mapForTest(t, path, len(want))
+			copy(mapping[mib:], want[mib:][:20*kib])
+			wantEqual(t, "the mapping is right", bytes.Equal(mapping, want), true) // and the change is no longer recent
+			script(t, dir, command, path)
+			wantContents(t, dir+"/copy", want)
+		}
+	})
+}
+
+func TestCachedWritesAreCountedAndFound(t *testing.T) {
+	img := mounted(t, "16M", "writeback")
+	fd := int(openForTest(t, img.at("file"), 0).Fd())
+	for round := range int64(3) {
+		wantEqual(t, "the space before", takenBy(t, img.at("file")), round*16*kib)
+		writeAt(t, fd, noise(1, 8*kib), 1<<40+round*16*kib)
+		writeAt(t, fd, noise(1, 8*kib), 1<<40+round*16*kib+8*kib)
+	}
+	wantEqual(t, "the layout", layoutOf(t, fd), fmt.Sprint([]int64{1 << 40, 1<<40 + 48*kib}))
+}
+
+func TestLatePageUndoesNothing(t *testing.T) {
+	needRoot(t)
+	inEachCacheMode(t, func(t *testing.T, options string) {
+		img := mounted(t, "16M", options)
+		then := time.Unix(1000, 0)
+		for name, since := range map[string]func(path string) error{
+			"times":        func(path string) error { return os.Chtimes(path, then, then) },
+			"mode":         func(path string) error { return unix.Chmod(path, 0o6755) },
+			"capabilities": func(path string) error { return unix.Setxattr(path, capabilityName, netRaw, 0) },
+		} {
+			fd, mapping := mapForTest(t, img.at(name), 16*kib)
+			writeAt(t, fd, noise(1, 5000), 0)
+			mapping[0]++
+			mapping[12*kib]++
+			must(t, since(img.at(name)))
+			must(t, unix.Fsync(fd))
+		}
+		img.stop(0)
+		img.mount()
+		wantEqual(t, "the modify time", timeOf(statOf(t, img.at("times")).Mtime), then)
+		wantEqual(t, "the mode", statOf(t, img.at("mode")).Mode, unix.S_IFREG|0o6755)
+		_, err := unix.Getxattr(img.at("capabilities"), capabilityName, nil)
+		must(t, err)
+	})
+}
+
+func TestMappedChangeAfterSettingTheTimeMovesIt(t *testing.T) {
+	inEachCacheMode(t, func(t *testing.T, options string) {
+		img := mounted(t, "16M", options)
+		_, mapping := mapForTest(t, img.at("file"), 4*kib)
+		mapping[0]++
+		must(t, os.Chtimes(img.at("file"), time.Time{}, time.Unix(1000, 0)))
+		mapping[0]++
+		must(t, unix.Msync(mapping, unix.MS_SYNC))
+		wantEqual(t, "the time has moved", statOf(t, img.at("file")).Mtime.Sec > 1000, true)
+	})
+}
+
+func TestSignalKeepsAllThatTheKernelHolds(t *testing.T) {
+	inEachCacheMode(t, func(t *testing.T, options string) {
+		for _, detached := range []bool{false, true} {
+			img := mounted(t, "64M", options)
+			want := make([]byte, 8*mib)
+			_, mapping := mapForTest(t, img.at("mapped"), len(want))
+			fd := int(openForTest(t, img.at("written"), int64(len(want))).Fd())
+			must(t, os.Chtimes(img.at("written"), time.Time{}, time.Unix(1000, 0)))
+			for off := 0; off < len(want); off += 8 * kib {
+				copy(want[off:], noise(uint64(off), 4*kib))
+				copy(mapping[off:], want[off:][:4*kib])
+				writeAt(t, fd, want[off:][:4*kib], int64(off))
+			}
+			if detached {
+				needPrograms(t, "fusermount3")
+				run(t, "fusermount3", "-uz", img.dir)
+			}
+			img.stop(0)
+			img.mount()
+			wantContents(t, img.at("mapped"), want)
+			wantContents(t, img.at("written"), want)
+			wantEqual(t, "the time has moved", statOf(t, img.at("written")).Mtime.Sec > 1000, true)
+		}
+	})
+}
+
+func TestSignalKeepsEveryWriteThatSucceedsMeanwhile(t *testing.T) {
+	inEachCacheMode(t, func(t *testing.T, options string) {
+		img := mounted(t, "256M", options)
+		file, record := openForTest(t, img.at("log"), 0), noise(1, 100)
+		begun, written := make(chan struct{}), make(chan int)
+		go func() {
+			count := 0
+			for ; count < 1_000_000; count++ {
+				if count == 1000 {
+					close(begun)
+				}
+				if n, _ := file.Write(record); n < len(record) {
+					break
+				}
+			}
+			written <- count
+		}()
+		select {
+		case <-begun:
+		case count := <-written:
+			t.Fatalf("write %d failed", count)
+		}
+		img.stop(0)
+		want := strings.Repeat(string(record), <-written)
+		if got := inodefs(t, "cat", img.path, "/log"); !strings.HasPrefix(got, want) {
+			t.Fatalf("the image has %d bytes of the %d written", len(got), len(want))
+		}
+	})
+}
+
+func TestSignalSaysWhatDidNotFit(t *testing.T) {
+	inEachCacheMode(t, func(t *testing.T, options string) {
+		img := mounted(t, "4M", options)
+		_, mapping := mapForTest(t, img.at("big"), 6*mib)
+		copy(mapping, noise(1, len(mapping)))
+		img.stop(1)
+		if log := img.log(); !strings.Contains(log, `"/big" were lost: no space left`) {
+			t.Fatalf("the daemon said %q", log)
+		}
+	})
+}
+
+func TestPagesThatDidNotFitAreNotShown(t *testing.T) {
+	img := mounted(t, "4M", "")
+	fd, mapping := mapForTest(t, img.at("big"), 6*mib)
+	copy(mapping, noise(1, len(mapping)))
+	wantError(t, "fsync", unix.Fsync(fd), unix.ENOSPC)
+	eventually(t, "the mount shows what the image has", func() bool {
+		shown, err := os.ReadFile(img.at("big"))
+		must(t, err)
+		return int64(bytes.Count(shown, []byte{0})) > 2*mib
+	})
+}
+
+// The daemon waits in the kernel, where no signal reaches, while it has pages written.
+func TestKillEndsADaemonThatWaitsForPages(t *testing.T) {
+	needRoot(t)
+	img := mounted(t, "256M", "")
+	fd, mapping := mapForTest(t, img.at("file"), 16*mib)
+	for off := 0; off < len(mapping); off += 4 * kib {
+		mapping[off]++
+	}
+	before, sought := statOf(t, img.path).Blocks, make(chan struct{})
+	go func() {
+		_, _ = unix.Seek(fd, 0, unix.SEEK_DATA) // the kill may come first
+		close(sought)
+	}()
+	eventually(t, "pages are being written", func() bool {
+		select {
+		case <-sought:
+			return true
+		default:
+			return statOf(t, img.path).Blocks > before
+		}
+	})
+	img.kill()
+	<-sought
+	img.unmount()
+}
