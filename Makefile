@@ -128,10 +128,11 @@ $(STAGE)/share: $(SOURCES)
 
 # The long runs, which CI leaves out.
 
-SOAKS    := soak-crashes soak-kills soak-model soak-repair soak-resize
+SOAKS    := soak-crashes soak-kills soak-model soak-mount soak-repair soak-resize
 STATES   ?= 1000000
 SEED     ?= $(shell date +%s)
 FUZZTIME ?= 10m
+MOUNTTIME ?= 15m
 FUZZ      = $(GO) test -run '^$$' -fuzztime $(FUZZTIME) -fuzzminimizetime 20x
 
 .PHONY: bench soak $(SOAKS) fuzz fuzz-minix test-ceph
@@ -149,6 +150,9 @@ soak-kills: ## kill a real daemon 200 times under a copy
 
 soak-model: ## hold the engine to its model for 8,000 random workloads
 	$(GO) test -count=1 -timeout 0 ./fsys -run AgreesWithTheModel -rapid.checks 2000 -rapid.nofailfile
+
+soak-mount: ## hold a mount to a folder of the host for MOUNTTIME in each cache mode, from SEED on
+	$(GO) test -count=1 -v -timeout 0 ./integration -run MountAgreesWithTheHost -twin-time $(MOUNTTIME) -twin-seed $(SEED)
 
 soak-repair: ## damage every block in every way, and cut repairs short everywhere
 	INODEFS_SOAK=1 $(GO) test -count=1 -v -timeout 1h -run 'Damage|Repair' ./fsys/check

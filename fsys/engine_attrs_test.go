@@ -140,3 +140,28 @@ func TestChangeOfContentsOrOwnerRemovesCapabilities(t *testing.T) {
 		f.WantErr(errorOf(f.GetXattr(ino, "security.capability")), fsys.ErrNoXattr)
 	}
 }
+
+func TestWriteCanKeepCapabilities(t *testing.T) {
+	f := volumetest.New(t, mib)
+	ino := f.WriteFile("f", nil)
+	f.Must(f.SetXattr(ino, "security.capability", []byte("caps"), 0))
+	workload.NewPair(f).Do(workload.Write("f", 0, 1, 1, fsys.WriteKeepCapabilities))
+	f.Must(errorOf(f.GetXattr(ino, "security.capability")))
+}
+
+func TestAnotherAtimePolicyAppliesToEveryKindOfRead(t *testing.T) {
+	f := volumetest.New(t, mib)
+	file, dir := f.WriteFile("file", []byte("text")), f.Mkdir("dir")
+	link := f.Make("link", fsys.Spec{Mode: fsys.TypeSymlink, Target: "file"})
+	for _, policy := range []fsys.AtimePolicy{fsys.NoAtime, fsys.StrictAtime, fsys.StrictAtime} {
+		v, now := f.Volume.(*fsys.Engine).WithAtime(policy), f.Clock.Advance(time.Second)
+		f.Must(errorOf(v.ReadAt(file, make([]byte, 4), 0)))
+		f.Must(v.ReadDir(dir, 0, func(fsys.DirEntry) bool { return true }))
+		f.Must(errorOf(v.Readlink(link)))
+		for _, name := range []string{"file", "dir", "link"} {
+			if moved := f.Stat(name).Atime.Equal(now); moved != (policy == fsys.StrictAtime) {
+				t.Errorf("under policy %d, whether the time of %s moved: %v", policy, name, moved)
+			}
+		}
+	}
+}

@@ -173,3 +173,16 @@ func TestCallDuringCloseCannotWriteToAnotherFile(t *testing.T) {
 		f.WantFile("new", nil)
 	}
 }
+
+func TestHoldByNumberKeepsAFileThatHasAName(t *testing.T) {
+	f := volumetest.New(t, mib)
+	ino := f.WriteFile("f", []byte("text"))
+	f.Must(errorOf(f.Volume.(*fsys.Engine).Hold(ino)))
+	f.Must(f.Unlink(fsys.RootIno, "f"))
+	f.Must(errorOf(f.GetAttr(ino)))
+	for _, stale := range []fsys.Ino{ino, 0, ino + 1, 1 << 60} {
+		f.WantErr(errorOf(f.Volume.(*fsys.Engine).Hold(stale)), syscall.ESTALE)
+	}
+	f.Forget(ino, 1)
+	f.WantErr(errorOf(f.GetAttr(ino)), syscall.ESTALE)
+}

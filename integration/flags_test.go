@@ -5,6 +5,7 @@ package integration
 import (
 	"fmt"
 	"os"
+	"path/filepath"
 	"testing"
 	"time"
 
@@ -104,4 +105,21 @@ func TestSetIDRulesAreTheHosts(t *testing.T) {
 			}
 		}
 	})
+}
+
+// A daemon in a container knows only the ids of a caller who is outside it.
+func TestSetIDRulesHoldForACallerThatTheDaemonCannotSee(t *testing.T) {
+	needRoot(t)
+	needPrograms(t, "unshare", "setpriv", "fallocate")
+	img := newImage(t, "16M")
+	img.program = filepath.Join(tempDir(t), "confined")
+	must(t, os.WriteFile(img.program, []byte("#!/bin/sh\nexec unshare --pid --kill-child '"+program(t)+"' \"$@\"\n"), 0o755))
+	img.mount("-o", "allow_other,suid")
+	for change, want := range map[string]string{
+		"sh -c 'echo x >&3'": "755\n", "fallocate -l 1M g": "666\n", "chown : f g": "",
+	} {
+		got := script(t, img.dir, "touch f g; chmod 6755 f; chmod 6666 g; exec 3>>f; "+asNobody+change+
+			"; stat -c %a f g | grep -v '^6[67].. *$' || true")
+		wantEqual(t, "the modes that a user's "+change+" changes", got, want)
+	}
 }

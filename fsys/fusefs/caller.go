@@ -44,7 +44,7 @@ func identify(caller fuse.Caller) identity {
 	root := caller.Uid == 0
 	id := identity{uid: caller.Uid, groups: []string{fmt.Sprint(caller.Gid)}, fowner: root, fsetid: root, privileged: root}
 	status := map[string][]string{}
-	for line := range strings.Lines(readProc(caller.Pid, "status")) {
+	for line := range strings.Lines(readProc(fmt.Sprint(caller.Pid), "status")) {
 		key, values, _ := strings.Cut(line, ":")
 		status[key] = strings.Fields(values)
 	}
@@ -55,8 +55,8 @@ func identify(caller fuse.Caller) identity {
 	id.groups = append(id.groups, status["Groups"]...)
 
 	capabilities, _ := strconv.ParseUint(strings.Join(status["CapEff"], ""), 16, 64) // or none
-	users := readProc(caller.Pid, "uid_map")
-	if users != readProc(uint32(os.Getpid()), "uid_map") {
+	users := readProc(fmt.Sprint(caller.Pid), "uid_map")
+	if users != readProc("self", "uid_map") {
 		capabilities = 0
 	}
 	id.fowner, id.fsetid = capabilities&(1<<unix.CAP_FOWNER) != 0, capabilities&(1<<unix.CAP_FSETID) != 0
@@ -68,8 +68,8 @@ func identify(caller fuse.Caller) identity {
 // group. Only a server that could trace the thread can know.
 func inBareChown(tid uint32) (chown, known bool) {
 	for range 1000 {
-		fields := strings.Fields(readProc(tid, "syscall")) // the call's number, six arguments, and more
-		if slices.Equal(fields, []string{"running"}) {     // it has yet to fall asleep
+		fields := strings.Fields(readProc(fmt.Sprint(tid), "syscall")) // the call's number, six arguments, and more
+		if slices.Equal(fields, []string{"running"}) {                 // it has yet to fall asleep
 			time.Sleep(100 * time.Microsecond)
 			continue
 		}
@@ -85,7 +85,7 @@ func inBareChown(tid uint32) (chown, known bool) {
 }
 
 // readProc returns a file of /proc about a thread, or nothing.
-func readProc(tid uint32, name string) string {
-	text, _ := os.ReadFile(fmt.Sprintf("/proc/%d/%s", tid, name)) // gone, hidden or not ours to read
+func readProc(thread, name string) string {
+	text, _ := os.ReadFile("/proc/" + thread + "/" + name) // gone, hidden or not ours to read
 	return string(text)
 }

@@ -27,14 +27,18 @@ type cookies struct {
 	spare      uint64 // no cookie below this is free
 }
 
-// of returns a position's cookie. It prefers the one that has the position's high
-// bits, so that a cookie which outlives the table still leads to a place just
-// before its own, where a name or two come again and none is missed.
+// of returns a position's cookie. It prefers one that has the position's high bits,
+// or a little less, so that a cookie which outlives the table still leads to a place
+// just before its own. A name or two may then come again, and none is missed.
 func (c *cookies) of(position uint64) uint64 {
 	if cookie, ok := c.byPosition[position]; ok {
 		return cookie
 	}
+	const tries = 16
 	cookie := tableCookie | position>>(roundShift+1)
+	for least := max(cookie-tries, tableCookie); cookie > least && c.positions[cookie] != 0; {
+		cookie--
+	}
 	for ; c.positions[cookie] != 0; c.spare++ {
 		cookie = tableCookie | c.spare
 	}

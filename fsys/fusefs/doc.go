@@ -4,17 +4,26 @@
 // volume has every other rule.
 //
 // A request costs far more than the work that it asks for, so the driver is
-// built to get few. It keeps no state for an open file or directory and tells
-// the kernel not to send opens, flushes or releases. It lets the kernel cache
-// names, missing names, attributes, listings and contents without limit, which
-// is sound because nothing else may change the volume while it is mounted.
+// built to get few. It tells the kernel not to send flushes, nor opens and
+// releases unless the writeback cache is on. It lets the kernel cache names,
+// missing names, attributes, listings and contents without limit, which is sound
+// because nothing else may change the volume while it is mounted.
+//
+// The kernel's caches can still part from the volume: it holds data that it has
+// not sent, and keeps what a failed request or an abandoned listing has outdated.
+// The driver has a small record of each inode that says where that may be so, and
+// sends notices to set it right.
 //
 // A node's id is its inode number, and each of the kernel's references to it is
 // one of the volume's holds. The kernel gives none back at unmount; closing the
 // volume does.
 //
+// A volume that also has the methods [fsys.Engine.Hold] and [fsys.Engine.WithAtime]
+// gets file handles that outlive the kernel's cache, and O_NOATIME.
+//
 // A panic in the volume ends the process, as a kill would, because serving on
-// could commit half an operation.
+// could commit half an operation. A server that has had to wait for the kernel's
+// pages keeps a small child process, which frees the mount if the server is killed.
 //
 // A process should not use a mount that it serves: if it is killed while it
 // waits for itself, it never exits.
