@@ -7,6 +7,7 @@ import (
 	"errors"
 	"fmt"
 	"os"
+	"os/exec"
 	"strings"
 	"testing"
 	"time"
@@ -244,4 +245,72 @@ func TestKillEndsADaemonThatWaitsForPages(t *testing.T) {
 	img.kill()
 	<-sought
 	img.unmount()
+}
+
+func TestSignalWaitsForALongWrite(t *testing.T) {
+	needPrograms(t, "dd", "nice")
+	img := mounted(t, "256M", "writeback")
+	// A writer that gets little of the CPU looks as if it had finished.
+	writer := exec.Command("nice", "-n", "19", "dd", "if=/dev/zero", "of="+img.at("file"), "bs=100M", "count=1")
+	writer.Env = append(os.Environ(), "LC_ALL=C")
+	var said strings.Builder
+	writer.Stderr = &said
+	must(t, writer.Start())
+	eventually(t, "the write has begun", func() bool {
+		var st unix.Statx_t
+		return unix.Statx(unix.AT_FDCWD, img.at("file"), unix.AT_STATX_DONT_SYNC, unix.STATX_SIZE, &st) == nil && st.Size > 0
+	})
+	img.stop(0)
+	_ = writer.Wait() // closing may fail, with the daemon gone
+	img.mount()
+	wantEqual(t, "the size, where dd said "+said.String(), statOf(t, img.at("file")).Size, 100*mib)
+}
+
+func TestSignalDoesNotRepeatALossThatWasToldAndMended(t *testing.T) {
+	inEachCacheMode(t, func(t *testing.T, options string) {
+		img := mounted(t, "4M", options)
+		must(t, writeSynced(img.at("filler"), noise(1, int(freeBytes(t, img.dir)-100*kib))))
+		fd, mapping := mapForTest(t, img.at("file"), mib)
+		copy(mapping, noise(2, mib))
+		wantError(t, "fsync", unix.Fsync(fd), unix.ENOSPC)
+		must(t, os.Remove(img.at("filler")))
+		copy(mapping, noise(2, mib))
+		must(t, unix.Fsync(fd))
+		img.stop(0)
+		wantEqual(t, "the file is whole", inodefs(t, "cat", img.path, "/file") == string(noise(2, mib)), true)
+	})
+}
+
+// A direct read holds the pages that it fills, and they must not be dropped under it.
+func TestAskingAboutHolesSparesAMappingThatIsBeingReadInto(t *testing.T) {
+	inEachCacheMode(t, func(t *testing.T, options string) {
+		source, img, want := mounted(t, "16M", ""), mounted(t, "16M", options), noise(1, 64*kib)
+		writeFile(t, source.at("file"), want)
+		target, mapping := mapForTest(t, img.at("file"), len(want))
+		withFile(t, source.at("file"), unix.O_RDONLY|unix.O_DIRECT, func(fd int) {
+			must(t, unix.Fstat(fd, new(unix.Stat_t)))
+			must(t, source.daemon.Process.Signal(unix.SIGSTOP))
+			done := make(chan error)
+			go func() { _, err := unix.Pread(fd, mapping, 0); done <- err }()
+			for range 20 {
+				time.Sleep(5 * time.Millisecond)
+				takenBy(t, img.at("file"))
+				layoutOf(t, target)
+			}
+			must(t, source.daemon.Process.Signal(unix.SIGCONT))
+			must(t, <-done)
+		})
+		wantContents(t, img.at("file"), want)
+	})
+}
+
+func TestHolesAreFoundInALargeFileThatWasOnlyRead(t *testing.T) {
+	inEachCacheMode(t, func(t *testing.T, options string) {
+		img := mounted(t, "16M", options)
+		script(t, img.dir, "echo text | dd of=file bs=1M seek=300 status=none; cat file >/dev/null")
+		wantEqual(t, "the space", takenBy(t, img.at("file")), 4*kib)
+		withFile(t, img.at("file"), unix.O_RDONLY, func(fd int) {
+			wantEqual(t, "the layout", layoutOf(t, fd), fmt.Sprint([]int64{300 * mib, 300*mib + 5}))
+		})
+	})
 }

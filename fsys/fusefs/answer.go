@@ -3,24 +3,11 @@
 package fusefs
 
 import (
-	"fmt"
 	"syscall"
 	"unsafe"
 
 	"github.com/hanwen/go-fuse/v2/fuse"
 )
-
-// needed are the kernel's abilities without which a mount would give wrong answers.
-// The last of them to come, listing with no open, came with Linux 5.1.
-const needed = fuse.CAP_NO_OPEN_SUPPORT | fuse.CAP_NO_OPENDIR_SUPPORT | fuse.CAP_POSIX_ACL | fuse.CAP_DONT_MASK
-
-// checkKernel looks at the kernel's greeting.
-func checkKernel(greeting []byte) error {
-	if in := (*fuse.InitIn)(unsafe.Pointer(&greeting[0])); in.Flags&needed != needed {
-		return fmt.Errorf("the kernel is too old (FUSE %d.%d); mounting needs Linux 5.1 or later", in.Major, in.Minor)
-	}
-	return nil
-}
 
 // answer does what a request asks and returns the reply, which is empty for a
 // request that takes none.

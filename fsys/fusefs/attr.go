@@ -42,24 +42,9 @@ func (c cached) attrTimeout() time.Duration {
 	return cacheTimeout
 }
 
-// stat returns attributes whose block count covers what only the kernel has. Where
-// that is in doubt the count is at least not zero, which tar takes to mean all hole.
 func (t *tree) stat(ino fsys.Ino) (fsys.Attr, time.Duration, error) {
-	c, mapped, sure := t.inodes.get(ino), int64(0), true
-	if c.writers > 0 {
-		t.flushHoles(ino)
-	} else if c.exposure != nil {
-		mapped, sure = t.mappedBytes(ino, c.exposure)
-	}
-	attr, err := t.vol.GetAttr(ino)
-	if mapped > 0 {
-		// Reserved blocks are holes too, and are counted already.
-		dense := (uint64(attr.Size) + blockSize - 1) / blockSize * blockSize
-		attr.Allocated = max(attr.Allocated, int64(min(uint64(attr.Allocated+mapped), dense)))
-	}
-	if !sure {
-		attr.Allocated = max(attr.Allocated, statBlock)
-	}
+	c := t.inodes.get(ino)
+	attr, err := t.attrWithHeldData(ino, c)
 	return attr, c.attrTimeout(), err
 }
 
@@ -71,7 +56,7 @@ func (t *tree) attrForIO(ino fsys.Ino) (fsys.Attr, time.Duration, error) {
 		attr.Allocated = max(attr.Allocated, statBlock)
 		t.loop.workers.Go(func() {
 			time.Sleep(replyDelay)
-			t.kernel.dropBlockCount(ino)
+			t.doubtBlockCount(ino)
 		})
 		return attr, cacheTimeout, err
 	}

@@ -36,7 +36,7 @@ func (d *driver) Read(_ <-chan struct{}, in *fuse.ReadIn, dest []byte) (fuse.Rea
 		return nil, status(err)
 	}
 	if direct := in.ReadFlags&fuse.READ_LOCKOWNER != 0; !direct {
-		d.cachedRead(ino, off, dest[:count])
+		d.cachedRead(ino, off, dest[:count], in.Flags&unix.O_ACCMODE == unix.O_RDWR)
 	}
 	return fuse.ReadResultData(dest[:count]), fuse.OK
 }
@@ -71,12 +71,12 @@ func (d *driver) Writev(cancel <-chan struct{}, in *fuse.WriteIn, data [][]byte)
 
 // write goes on with what did not fit, once deleted files have been freed.
 func (t *tree) write(ino fsys.Ino, data []byte, off int64, flags fsys.WriteFlags) (int, error) {
-	count, end, err := t.vol.WriteAt(ino, data, off, flags)
+	count, _, err := t.vol.WriteAt(ino, data, off, flags)
 	if !errors.Is(err, syscall.ENOSPC) {
 		return count, err
 	}
 	t.loop.catchUp()
-	more, _, err := t.vol.WriteAt(ino, data[count:], end, flags)
+	more, _, err := t.vol.WriteAt(ino, data[count:], off+int64(count), flags)
 	return count + more, err
 }
 
@@ -106,12 +106,13 @@ func (n *node) Allocate(ctx context.Context, _ fs.FileHandle, off, length uint64
 			n.tellSize(ino, before.Size)
 		}
 	} else if flags&^fsys.AllocateKeepSize != 0 && pageSize > blockSize {
-		n.expose(ino, span{int64(off), int64(off + length)}) // the pages at its ends stay
+		n.expose(ino, span{int64(off), int64(off + length)}, true) // the pages at its ends stay
 	}
 	return errno(err)
 }
 
 // Fsync serves directories too.
 func (n *node) Fsync(context.Context, fs.FileHandle, uint32) syscall.Errno {
+	n.late.forget(n.ino()) // the kernel sends this only once it has told of any loss
 	return errno(n.vol.Sync())
 }

@@ -18,8 +18,8 @@
 // one of the volume's holds. The kernel gives none back at unmount; closing the
 // volume does.
 //
-// A volume that also has the methods [fsys.Engine.Hold] and [fsys.Engine.WithAtime]
-// gets file handles that outlive the kernel's cache, and O_NOATIME.
+// O_NOATIME and lasting file handles need more than a Volume offers. They work
+// when the volume is a [fsys.Engine] itself, and not a wrapper around one.
 //
 // A panic in the volume ends the process, as a kill would, because serving on
 // could commit half an operation. A server that has had to wait for the kernel's

@@ -58,7 +58,7 @@ func newProtocol(t *tree, opts *Options) *fuse.ProtocolServer {
 		EnableSymlinkCaching:     true,
 		ExplicitDataCacheControl: true,
 		ExtraCapabilities: fuse.CAP_DONT_MASK | fuse.CAP_HANDLE_KILLPRIV_V2 | fuse.CAP_SETXATTR_EXT |
-			fuse.CAP_NO_OPENDIR_SUPPORT | fuse.CAP_EXPORT_SUPPORT |
+			fuse.CAP_NO_OPENDIR_SUPPORT | fuse.CAP_EXPORT_SUPPORT | fuse.CAP_ABORT_ERROR |
 			when(t.writeback, uint64(fuse.CAP_WRITEBACK_CACHE)),
 
 		// A mount that may pass files through counts as stacked, which uses up one

@@ -10,16 +10,12 @@ import (
 	"github.com/hanwen/go-fuse/v2/fuse"
 
 	"github.com/inodefs/inodefs/fsys"
+	"github.com/inodefs/inodefs/fsys/minix"
 )
 
 // A file handle is an inode's number and generation. To open one that it does not
 // have in memory, the kernel looks up "." in that inode, whatever its type, and
 // then ".." until it meets a directory that it knows.
-
-// A holder is a volume whose inodes can be found by number, as [fsys.Engine]'s can.
-type holder interface {
-	Hold(fsys.Ino) (fsys.Attr, error)
-}
 
 var _ fs.NodeLookupNoder = (*node)(nil)
 
@@ -35,13 +31,7 @@ func generationOf(attr *fsys.Attr) uint64 {
 // lookUpDots answers with an inode that has no name here. The tree would take no
 // hold for one that it knows, so the hold is taken first.
 func (d *driver) lookUpDots(cancel <-chan struct{}, header fuse.InHeader, name string, out *fuse.EntryOut) fuse.Status {
-	var attr fsys.Attr
-	var err error
-	if h, ok := d.vol.(holder); ok && name == "." {
-		attr, err = h.Hold(fsys.Ino(header.NodeId))
-	} else {
-		attr, err = d.vol.Lookup(fsys.Ino(header.NodeId), name)
-	}
+	attr, err := d.holdDots(fsys.Ino(header.NodeId), name)
 	if code := errno(err); code == syscall.ENOENT || code == syscall.ENOTDIR {
 		return fuse.Status(syscall.ESTALE)
 	} else if code != 0 {
@@ -54,6 +44,20 @@ func (d *driver) lookUpDots(cancel <-chan struct{}, header fuse.InHeader, name s
 	}
 	d.fillEntry(out, &attr)
 	return fuse.OK
+}
+
+// holdDots asks for the types themselves, since a volume that embeds one may keep a
+// count of its own of the holds. In any other, only a directory can be found.
+func (t *tree) holdDots(ino fsys.Ino, name string) (fsys.Attr, error) {
+	if name == "." {
+		switch vol := t.vol.(type) {
+		case *fsys.Engine:
+			return vol.Hold(ino)
+		case *minix.Volume: // which frees nothing, and so has no holds
+			return vol.GetAttr(ino)
+		}
+	}
+	return t.vol.Lookup(ino, name)
 }
 
 // LookupNode makes a node for an inode that lookUpDots has taken a hold on.

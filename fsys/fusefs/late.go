@@ -24,7 +24,7 @@ type lateWrites struct {
 	stamp atomic.Bool // the kernel will not send the times that it has kept
 
 	mu     sync.Mutex
-	losses map[fsys.Ino]loss // of the files that the kernel still refers to
+	losses map[fsys.Ino]loss // those of which no program is known to have been told
 }
 
 // A loss is the late pages of one file that could not be stored.
@@ -78,20 +78,24 @@ func (w *lateWrites) forget(ino fsys.Ino) {
 // what could not be stored.
 func (t *tree) flushAll(syncfs func()) error {
 	if !t.kernel.dropAttrs(fsys.RootIno) {
-		return nil // the kernel has let go of the filesystem, and wrote its pages then
+		return t.lossReport() // the kernel has let go of the filesystem, and wrote its pages then
 	}
 	// A page that is dropped must be read to be changed, and a write to the cache
 	// needs the attributes. From here on both fail.
 	t.loop.windDown()
 	inodes := t.inodes.all()
-	for _, ino := range inodes {
-		t.doubtAttrs(ino)
+	written := slices.DeleteFunc(slices.Clone(inodes), func(ino fsys.Ino) bool { return t.inodes.get(ino).writers == 0 })
+	for _, ino := range written {
+		t.kernel.dropAttrs(ino)
+	}
+	for _, ino := range written {
+		t.kernel.awaitUnlocked(ino) // for the writes that had begun
 	}
 	// This sends the times, and the pages in large requests, but does not wait for those.
 	if t.late.stamp.Store(syncfs == nil); syncfs != nil {
 		syncfs()
 	}
-	// A write that was under way may dirty pages behind a pass.
+	// A read that was under way may bring a page in behind a pass.
 	for quiet := false; !quiet; {
 		before := t.late.count.Load()
 		for _, ino := range inodes {
@@ -100,12 +104,6 @@ func (t *tree) flushAll(syncfs func()) error {
 		quiet = t.late.count.Load() == before
 	}
 	return t.lossReport()
-}
-
-func (t *tree) doubtAttrs(ino fsys.Ino) {
-	if t.inodes.get(ino).writers > 0 {
-		t.kernel.dropAttrs(ino)
-	}
 }
 
 func (t *tree) lossReport() error {

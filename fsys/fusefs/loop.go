@@ -94,7 +94,7 @@ func (l *loop) start() error {
 			l.conn.wait()
 			continue
 		}
-		if err := checkKernel(request); err != nil {
+		if err := l.kernel.meet(request); err != nil {
 			return err
 		}
 		if err := l.conn.send(l.answer(request, bufs.reply)); err != nil {
@@ -138,6 +138,20 @@ func (l *loop) standAside() {
 	}
 }
 
+// briefly does work that a request should wait for, but that may wait for the request.
+func (l *loop) briefly(work func()) {
+	const patience = 100 * time.Millisecond
+	done := make(chan struct{})
+	l.workers.Go(func() {
+		work()
+		close(done)
+	})
+	select {
+	case <-done:
+	case <-time.After(patience):
+	}
+}
+
 func (l *loop) work(mine turn) {
 	bufs := bufferPool.Get().(*buffers)
 	defer bufferPool.Put(bufs)
@@ -162,6 +176,8 @@ func (l *loop) work(mine turn) {
 			}
 		case errors.Is(err, unix.ENODEV):
 			l.stop(nil)
+		case errors.Is(err, unix.ECONNABORTED):
+			l.stop(errors.New("the connection was aborted, and what the kernel had not yet written is lost"))
 		default:
 			l.stop(fmt.Errorf("reading %s: %w", devicePath, err))
 		}

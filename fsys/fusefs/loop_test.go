@@ -194,7 +194,7 @@ func TestPollsThatFailBecomeRare(t *testing.T) {
 
 func TestKernelThatMustOpenDirectoriesIsRefused(t *testing.T) {
 	greeting := fuse.InitIn{Major: 7, Minor: 28, Flags: needed &^ fuse.CAP_NO_OPENDIR_SUPPORT}
-	if err := checkKernel(bytesOf(&greeting)); err == nil || !strings.Contains(err.Error(), "Linux 5.1") {
+	if err := new(notifier).meet(bytesOf(&greeting)); err == nil || !strings.Contains(err.Error(), "Linux 5.1") {
 		t.Fatalf("got %v, want the version that is needed", err)
 	}
 }

@@ -26,9 +26,9 @@ type sentry struct {
 	dismiss func() // nil if there is no shell
 }
 
-// sentryScript says that it is ready, and acts on SIGUSR1 or at the end of its
-// input. It outlasts the signals that stop the server in good order.
-const sentryScript = `trap '' HUP INT TERM; trap : USR1; echo; read -r line; echo 1 >&3`
+// sentryScript says that it is ready, and acts on SIGVTALRM or at the end of its
+// input. It ignores the signals that are meant for the server and may reach both.
+const sentryScript = `trap '' HUP INT TERM USR1; trap : VTALRM; echo; read -r line; echo 1 >&3`
 
 // post starts the shell, once. Where it cannot, serving goes on without.
 func (s *sentry) post() {
@@ -50,7 +50,7 @@ func watchOver(abort *os.File, posted chan<- func()) {
 
 	shell := exec.Command("/bin/sh", "-c", sentryScript)
 	shell.Dir, shell.Env, shell.ExtraFiles = "/", []string{}, []*os.File{abort}
-	shell.SysProcAttr = &syscall.SysProcAttr{Setpgid: true, Pdeathsig: syscall.SIGUSR1}
+	shell.SysProcAttr = &syscall.SysProcAttr{Setpgid: true, Pdeathsig: syscall.SIGVTALRM}
 	input, inErr := shell.StdinPipe()
 	output, outErr := shell.StdoutPipe()
 	err := errors.Join(inErr, outErr, shell.Start())

@@ -21,6 +21,8 @@ type Server struct {
 	loop   *loop
 	beacon *beacon
 	hangUp func() error // closes the connection, once
+
+	stopping sync.Mutex // held by Stop, which needs the connection open
 }
 
 // Mount mounts vol on dir, and returns when the mount works. It first removes a
@@ -100,6 +102,8 @@ func (s *Server) Done() <-chan struct{} { return s.loop.done }
 func (s *Server) Wait() error {
 	err := s.loop.wait()
 	s.beacon.leave(serving)
+	s.stopping.Lock()
+	defer s.stopping.Unlock()
 	err = errors.Join(err, s.hangUp())
 	s.tree.kernel.sentry.close()
 	return err
@@ -110,6 +114,8 @@ func (s *Server) Wait() error {
 // else the error says what was lost. Their open files then fail with ENOTCONN, and
 // touching a mapping raises SIGBUS.
 func (s *Server) Stop() error {
+	s.stopping.Lock()
+	defer s.stopping.Unlock()
 	if s.loop.stopped.Load() {
 		return nil
 	}

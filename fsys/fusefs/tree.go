@@ -54,12 +54,11 @@ func isReadOnly(vol fsys.Volume) bool {
 	return err != nil || usage.ReadOnly
 }
 
-// withAtime returns the volume under a policy, if it lets one be chosen.
+// withAtime returns the volume under a policy, if it is an engine. A volume that
+// embeds one has the method too, but its own way of reading would be passed over.
 func (t *tree) withAtime(policy fsys.AtimePolicy) fsys.Volume {
-	if vol, ok := t.vol.(interface {
-		WithAtime(fsys.AtimePolicy) fsys.Volume
-	}); ok {
-		return vol.WithAtime(policy)
+	if engine, ok := t.vol.(*fsys.Engine); ok {
+		return engine.WithAtime(policy)
 	}
 	return t.vol
 }

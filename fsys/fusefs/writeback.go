@@ -52,30 +52,53 @@ func (t *tree) opened(ino fsys.Ino, flags uint32) {
 // would panic. The kernel has written the file's pages by now.
 func (d *driver) Release(_ <-chan struct{}, in *fuse.ReleaseIn) {
 	if ino := fsys.Ino(in.NodeId); d.writeback && writes(in.Flags) {
-		d.inodes.change(ino, func(c *cached) { c.writers -= min(c.writers, 1) })
+		was := d.inodes.change(ino, func(c *cached) {
+			if c.writers -= min(c.writers, 1); c.writers == 0 {
+				c.exposure = nil
+			}
+		})
+		if was.writers == 1 {
+			d.late.forget(ino) // close has told of any loss
+		}
 		d.kernel.dropBlockCount(ino)
 	}
 }
 
-// doubtBlockCount drops the st_blocks of a file that is open for writing.
+// doubtBlockCount drops the st_blocks of a file that is open for writing, on a
+// kernel that can do so at no cost to the writer.
 func (t *tree) doubtBlockCount(ino fsys.Ino) {
-	if t.writeback && t.inodes.get(ino).writers > 0 {
+	if t.writeback && t.kernel.recent && t.inodes.get(ino).writers > 0 {
 		t.kernel.dropBlockCount(ino)
 	}
 }
 
-// flushHoles is settle for stat, which does not keep writers out. The kernel drops
-// pages in order, and would follow a writer that appends for as long as it went
-// on. So each hole is dropped from its far end, in ever smaller parts.
-func (t *tree) flushHoles(ino fsys.Ino) {
-	for hole := range t.holes(ino, wholeFile) {
-		for hole.size() > maxPayload {
-			far := span{hole.from + hole.size()/4, hole.to}
-			t.kernel.dropPages(ino, far)
-			hole.to = far.from
-		}
-		t.kernel.dropPages(ino, hole)
+// flushCached has the kernel write what it has in a file's holes and past its end,
+// but for the pages of an exposure, which may be nil.
+func (t *tree) flushCached(ino fsys.Ino, e *exposure) {
+	var spared spans
+	end := int64(0)
+	if attr, err := t.vol.GetAttr(ino); err == nil && e != nil {
+		spared, end = e.ranges, attr.Size
 	}
+	for hole := range t.holes(ino, wholeFile) {
+		for part, exposed := range spared.divide(span{hole.from, min(hole.to, end)}) {
+			if !exposed {
+				t.dropFromFarEnd(ino, part)
+			}
+		}
+		t.dropFromFarEnd(ino, span{max(hole.from, end), hole.to})
+	}
+}
+
+// dropFromFarEnd drops a range in ever smaller parts. The kernel goes through pages
+// in order, and would follow a writer that appends for as long as it went on.
+func (t *tree) dropFromFarEnd(ino fsys.Ino, s span) {
+	for s.size() > maxPayload {
+		far := span{s.from + s.size()/4, s.to}
+		t.kernel.dropPages(ino, far)
+		s.to = far.from
+	}
+	t.kernel.dropPages(ino, s)
 }
 
 // tellSize makes the kernel's size of a file that of the volume, which has grown

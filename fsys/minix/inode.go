@@ -72,10 +72,6 @@ func (sb Superblock) decodeInode(b []byte) Inode {
 	return in
 }
 
-// Hold is [fsys.Engine.Hold]. No inode of a MINIX volume is ever freed here, so
-// there is no hold to take.
-func (v *Volume) Hold(ino fsys.Ino) (fsys.Attr, error) { return v.GetAttr(ino) }
-
 // GetAttr implements fsys.Volume.
 func (v *Volume) GetAttr(ino fsys.Ino) (fsys.Attr, error) {
 	in, err := v.Inode(ino)

@@ -1,0 +1,38 @@
+//go:build linux
+
+package fusefs
+
+import (
+	"math/rand/v2"
+	"testing"
+)
+
+func TestSpansCoverWhatWasAdded(t *testing.T) {
+	const seed, size = 1, 1 << 16
+	random := rand.New(rand.NewPCG(seed, 0))
+	var ss spans
+	var added [size]bool
+	for count := 1; count <= 3*maxSpans; count++ {
+		from := random.Int64N(size - 8)
+		s := span{from, from + 1 + random.Int64N(8)}
+		ss = ss.with(s)
+		for i := s.from; i < s.to; i++ {
+			added[i] = true
+		}
+		if count%128 != 0 {
+			continue
+		}
+		next := from / 2
+		for part, covered := range ss.divide(span{next, size}) {
+			for ; next < part.to; next++ {
+				// Once there are too many, they may cover more.
+				if covered != added[next] && (!covered || count <= maxSpans) || next < part.from {
+					t.Fatalf("seed %d: after %d, byte %d is in %v, covered %v", seed, count, next, part, covered)
+				}
+			}
+		}
+		if next != size || len(ss) > maxSpans {
+			t.Fatalf("seed %d: %d spans were divided up to %d", seed, len(ss), next)
+		}
+	}
+}
