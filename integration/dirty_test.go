@@ -314,3 +314,30 @@ func TestHolesAreFoundInALargeFileThatWasOnlyRead(t *testing.T) {
 		})
 	})
 }
+
+// make relies on this. With the writeback cache, the kernel stamps some files and the daemon others.
+func TestTimesFollowTheOrderOfEvents(t *testing.T) {
+	inEachCacheMode(t, func(t *testing.T, options string) {
+		img := mounted(t, "16M", options)
+		host := t.TempDir() + "/file"
+		var last time.Time
+		for i := range 200 {
+			path := img.at(fmt.Sprint(i))
+			if i%2 == 0 {
+				must(t, os.Mkdir(path, 0o755))
+			} else {
+				// A change just after a stat moves the kernel's stamps ahead of its coarse clock.
+				must(t, os.WriteFile(host, []byte("x"), 0o644))
+				must(t, unix.Stat(host, new(unix.Stat_t)))
+				must(t, os.Chmod(host, 0o600))
+				must(t, os.WriteFile(path, []byte("x"), 0o644))
+			}
+			info, err := os.Stat(path)
+			must(t, err)
+			if info.ModTime().Before(last) {
+				t.Fatalf("entry %d is %v older than the one before it", i, last.Sub(info.ModTime()))
+			}
+			last = info.ModTime()
+		}
+	})
+}

@@ -30,7 +30,7 @@ type Options struct {
 	NoDirAtime bool
 
 	// Writeback lets the kernel gather writes until a file is closed or synced,
-	// which is then where a lack of space is reported.
+	// which is then where a lack of space is reported. See KernelTime.
 	Writeback bool
 
 	// Report is told of trouble that no caller hears about.

@@ -58,6 +58,9 @@ func (c *Config) Serve(ready func() error) (err error) {
 func (c *Config) open() (*image.Volume, error) {
 	c.volume.Holder = "mounted on " + absolute(c.Dir)
 	c.volume.Report = reporter(logrus.ErrorLevel, c.source())
+	if c.mount.Writeback {
+		c.volume.Now = fusefs.KernelTime
+	}
 	vol, err := c.Place.Open(c.Image, c.volume)
 	if !c.volume.ReadOnly {
 		err = image.SuggestReading(err, "-o ro")
