@@ -341,3 +341,18 @@ func TestTimesFollowTheOrderOfEvents(t *testing.T) {
 		}
 	})
 }
+
+// The daemon soon stops looking at the kernel's pages for such a caller.
+func TestStatInATightLoopStillCountsMappedData(t *testing.T) {
+	inEachCacheMode(t, func(t *testing.T, options string) {
+		img := mounted(t, "16M", options)
+		_, mapping := mapForTest(t, img.at("file"), 64*4096)
+		for i := range 3000 {
+			pages := 1 + i/100
+			mapping[2*4096*(pages-1)] = 1
+			if taken := takenBy(t, img.at("file")); taken < int64(pages)*4096 {
+				t.Fatalf("stat %d counts %d bytes for %d pages", i, taken, pages)
+			}
+		}
+	})
+}

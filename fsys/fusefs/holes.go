@@ -8,6 +8,7 @@ import (
 	"iter"
 	"math"
 	"syscall"
+	"time"
 
 	"github.com/hanwen/go-fuse/v2/fs"
 	"golang.org/x/sys/unix"
@@ -34,6 +35,11 @@ const (
 	// stat, and so each open, gives up after this many zeros. It tries four times as
 	// hard where a mapping is likely.
 	statPatience = 1 << 20
+
+	// stat may peek at a file once in each interval, after a burst. Beyond that it
+	// takes all of an exposure for data.
+	peekInterval = 2 * time.Millisecond
+	peekBurst    = 1000
 )
 
 var _ fs.NodeLseeker = (*node)(nil)
@@ -128,19 +134,8 @@ func (t *tree) attrWithHeldData(ino fsys.Ino, c cached) (fsys.Attr, error) {
 		t.flushCached(ino, c.exposure)
 	}
 	var mapped, least int64
-	if e := c.exposure; e != nil {
-		patience := int64(statPatience)
-		if e.writable {
-			patience *= 4
-		}
-		for run, seen := range t.mappedData(ino, e, wholeFile, patience) {
-			if !seen {
-				least = statBlock
-				break
-			}
-			mapped += roundUp(run.size())
-		}
-		t.concealIfFilled(ino, e)
+	if c.exposure != nil {
+		mapped, least = t.countMapped(ino, c)
 	}
 	attr, err := t.vol.GetAttr(ino)
 	if mapped > 0 { // reserved blocks are holes too, and are counted already
@@ -148,6 +143,30 @@ func (t *tree) attrWithHeldData(ino fsys.Ino, c cached) (fsys.Attr, error) {
 	}
 	attr.Allocated = max(attr.Allocated, least)
 	return attr, err
+}
+
+// countMapped returns how much data the kernel has in a file's holes, and the least
+// that st_blocks may show if there could be more.
+func (t *tree) countMapped(ino fsys.Ino, c cached) (mapped, least int64) {
+	e, began, peeks := c.exposure, now(), t.kernel.lastPeek.Load()
+	if c.lookedUntil > began+peekBurst*peekInterval {
+		return roundUp(min(e.ranges.size(), math.MaxInt64/2)), 0
+	}
+	defer t.inodes.change(ino, func(c *cached) {
+		c.lookedUntil = max(c.lookedUntil, began) + time.Duration(t.kernel.lastPeek.Load()-peeks)*peekInterval
+	})
+	defer t.concealIfFilled(ino, e)
+	patience := int64(statPatience)
+	if e.writable {
+		patience *= 4
+	}
+	for run, seen := range t.mappedData(ino, e, wholeFile, patience) {
+		if !seen {
+			return mapped, statBlock
+		}
+		mapped += roundUp(run.size())
+	}
+	return mapped, 0
 }
 
 func roundUp(size int64) int64 { return (size + blockSize - 1) / blockSize * blockSize }

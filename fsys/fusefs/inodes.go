@@ -6,6 +6,7 @@ import (
 	"maps"
 	"slices"
 	"sync"
+	"time"
 
 	"github.com/inodefs/inodefs/fsys"
 )
@@ -19,8 +20,9 @@ type cached struct {
 	listed   bool // it may have some of the directory's listing
 	owesDrop bool // the next change of contents must clear the set-id bits
 
-	exposure *exposure // nil unless it may have pages that are holes in the volume
-	cookies  *cookies  // nil until a position in the directory needs one of its own
+	exposure    *exposure     // nil unless it may have pages that are holes in the volume
+	lookedUntil time.Duration // when stat's looks at it will have been paid for; see peekInterval
+	cookies     *cookies      // nil until a position in the directory needs one of its own
 }
 
 // unsettled reports whether the kernel may hold data that st_blocks leaves out.

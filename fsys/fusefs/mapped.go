@@ -68,6 +68,20 @@ func (t *tree) conceal(ino fsys.Ino, e *exposure) {
 	})
 }
 
+// narrow takes out of an exposure pages that the kernel has been found to lack,
+// unless a read has replaced it.
+func (t *tree) narrow(ino fsys.Ino, e *exposure, gone spans) {
+	if len(gone) == 0 {
+		return
+	}
+	next := &exposure{e.ranges.without(gone), e.writable}
+	t.inodes.change(ino, func(c *cached) {
+		if c.exposure == e && len(next.ranges) <= maxSpans {
+			c.exposure = next
+		}
+	})
+}
+
 // exposedHoles yields the parts of a range that are holes, and exposed.
 func (t *tree) exposedHoles(ino fsys.Ino, e *exposure, within span) iter.Seq[span] {
 	return func(yield func(span) bool) {
@@ -92,6 +106,8 @@ const absentCost = 32 << 10
 // has not looked at.
 func (t *tree) mappedData(ino fsys.Ino, e *exposure, within span, patience int64) iter.Seq2[span, bool] {
 	return func(yield func(span, bool) bool) {
+		var absent spans
+		defer func() { t.narrow(ino, e, absent) }()
 		for hole := range t.exposedHoles(ino, e, within) {
 			for hole.size() > 0 && patience > 0 {
 				data, seen, ok := t.lookAt(ino, hole)
@@ -105,6 +121,9 @@ func (t *tree) mappedData(ino fsys.Ino, e *exposure, within span, patience int64
 				}
 				if patience -= seen - data.size(); seen == 0 {
 					seen, patience = pageSize-hole.from%pageSize, patience-absentCost
+					if len(absent) < maxSpans { // or with would stretch one
+						absent = absent.with(span{hole.from, hole.from + min(seen, hole.size())})
+					}
 				}
 				hole.from += min(seen, hole.size())
 			}

@@ -58,6 +58,18 @@ func (ss spans) divide(s span) iter.Seq2[span, bool] {
 	}
 }
 
+// without returns the parts of ss that gone do not cover.
+func (ss spans) without(gone spans) (rest spans) {
+	for _, s := range ss {
+		for part, covered := range gone.divide(s) {
+			if !covered {
+				rest = append(rest, part)
+			}
+		}
+	}
+	return rest
+}
+
 func (ss spans) size() (total int64) {
 	for _, s := range ss {
 		total += s.size()

@@ -4,6 +4,7 @@ package fusefs
 
 import (
 	"math/rand/v2"
+	"slices"
 	"testing"
 )
 
@@ -34,5 +35,12 @@ func TestSpansCoverWhatWasAdded(t *testing.T) {
 		if next != size || len(ss) > maxSpans {
 			t.Fatalf("seed %d: %d spans were divided up to %d", seed, len(ss), next)
 		}
+	}
+}
+
+func TestSpansWithoutOthers(t *testing.T) {
+	got := spans{{0, 10}, {20, 30}, {40, 50}}.without(spans{{5, 25}, {27, 28}, {40, 60}})
+	if want := (spans{{0, 5}, {25, 27}, {28, 30}}); !slices.Equal(got, want) {
+		t.Errorf("got %v, want %v", got, want)
 	}
 }
