@@ -120,6 +120,19 @@ func TestServeToOpenSSH(t *testing.T) {
 		sftp -b - key8; cmp got tree/large; ssh key8 'cat "up/tree/sub/a name"'`, "-rw-r-----    2 8        8         3000000", "lrwxrwxrwx", "text\n")
 }
 
+func TestServeTellsClientsWhyTheyCannotGoOn(t *testing.T) {
+	needPrograms(t, "rsync", "ssh-agent", "ssh-add")
+	s := startServed(t)
+	s.want(`rsync -e 'ssh -F config' users key7: || echo failed`, "rsync needs its own program on the server", "failed")
+	s.want(`rsync -e 'ssh -F config' key7:file . || echo failed`, "rsync needs its own program on the server", "failed")
+
+	const tooMany = "no more than 32 keys"
+	s.want(`for n in $(seq 32); do ssh-keygen -q -t ed25519 -N '' -f other$n; done; ssh $(seq -f '-i other%g' 31) key7 whoami`, "7\n")
+	s.want(`ssh $(seq -f '-i other%g' 32) key7 whoami || echo status $?`, tooMany, "status 255")
+	s.want(`ssh-agent sh -c 'ssh-add -q $(seq -f other%g 32) key7; "$@"' - "$inodefs" client 127.0.0.1 $port --fingerprint $fingerprint -c whoami ||
+		echo status $?`, tooMany, "status 1")
+}
+
 func TestServeToSSHFS(t *testing.T) {
 	needFUSE(t)
 	needPrograms(t, "sshfs", "fusermount3")

@@ -85,13 +85,19 @@ func dial(ctx context.Context, address string, keys *keyring, hosts *hostCheck, 
 		}
 	}()
 
-	line := relay.NewLine(socket)
+	line, banner := relay.NewLine(socket), ""
 	transport, channels, requests, err := ssh.NewClientConn(line, address, &ssh.ClientConfig{
 		User:            "inodefs", // the key decides who the user is
 		Auth:            []ssh.AuthMethod{ssh.PublicKeys(keys.signers...)},
 		HostKeyCallback: hosts.verify,
+		BannerCallback: func(text string) error {
+			banner = text
+			return nil
+		},
 	})
-	if err != nil {
+	if refusal, ours := strings.CutPrefix(banner, "inodefs: "); ours && err != nil {
+		return nil, errors.New(strings.TrimSpace(refusal))
+	} else if err != nil {
 		return nil, explainHandshake(err)
 	}
 	conn := ssh.NewClient(transport, channels, requests)

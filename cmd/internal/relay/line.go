@@ -34,7 +34,7 @@ func (l *Line) Read(p []byte) (int, error) {
 // Watch prods the peer whenever it is quiet, and closes the line if that goes
 // on for silence. It returns then or when ctx ends, with the reason.
 func (l *Line) Watch(ctx context.Context, conn ssh.Conn, silence time.Duration) error {
-	const checks = 4
+	const checks, prodAfter = 60, 15 // the silence may have begun up to one check earlier
 	ticker := time.NewTicker(silence / checks)
 	defer ticker.Stop()
 	var prodding atomic.Bool
@@ -46,7 +46,7 @@ func (l *Line) Watch(ctx context.Context, conn ssh.Conn, silence time.Duration) 
 		}
 		if quiet++; l.heard.Swap(false) {
 			quiet = 0
-		} else if !prodding.Swap(true) {
+		} else if quiet >= prodAfter && !prodding.Swap(true) {
 			go func() {
 				defer prodding.Store(false)
 				_, _, _ = conn.SendRequest("keepalive@openssh.com", true, nil) // a refusal is heard as well

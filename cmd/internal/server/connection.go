@@ -31,7 +31,7 @@ type connection struct {
 	log  *logrus.Entry
 }
 
-func (s *server) sshConfig(log *logrus.Entry) *ssh.ServerConfig {
+func (s *server) sshConfig(log *logrus.Entry, hangUp func()) *ssh.ServerConfig {
 	safe := ssh.SupportedAlgorithms()
 	config := &ssh.ServerConfig{
 		Config:                  ssh.Config{KeyExchanges: safe.KeyExchanges, Ciphers: safe.Ciphers, MACs: safe.MACs},
@@ -47,14 +47,40 @@ func (s *server) sshConfig(log *logrus.Entry) *ssh.ServerConfig {
 			return &ssh.Permissions{Extensions: map[string]string{keyExtension: wire}}, nil
 		},
 	}
+	limitKeys(config, log, hangUp)
 	config.AddHostKey(s.HostKey)
 	return config
 }
 
+// limitKeys drops a client once maxKeysTried of its keys have been refused.
+// MaxAuthTries alone allows twice as many, since it forgives that number of keys
+// which are offered without a signature.
+func limitKeys(config *ssh.ServerConfig, log *logrus.Entry, hangUp func()) {
+	var client ssh.ServerPreAuthConn
+	refused := 0
+	config.PreAuthConnCallback = func(c ssh.ServerPreAuthConn) { client = c }
+	config.AuthLogCallback = func(_ ssh.ConnMetadata, method string, err error) {
+		if method != "publickey" || err == nil {
+			return
+		}
+		if refused++; refused == maxKeysTried {
+			log.Warnf("dropped: %d keys were refused", refused)
+			// If this fails, the client has gone.
+			_ = client.SendAuthBanner(fmt.Sprintf("inodefs: the server takes no more than %d keys, and knows none of these; "+
+				"choose one with -i, and for ssh add -o IdentitiesOnly=yes\r\n", maxKeysTried))
+			hangUp()
+		}
+	}
+}
+
 func (s *server) serveConn(ctx context.Context, socket net.Conn) {
-	ctx, hangUp := context.WithCancel(ctx)
+	ctx, cancel := context.WithCancel(ctx)
+	hangUp := func() {
+		cancel()
+		_ = socket.Close() // all that uses it then fails
+	}
 	defer hangUp()
-	context.AfterFunc(ctx, func() { _ = socket.Close() }) // all that uses it then fails
+	context.AfterFunc(ctx, hangUp)
 	defer s.dequeue(socket)
 
 	log := logrus.WithField("client", socket.RemoteAddr())
@@ -65,7 +91,7 @@ func (s *server) serveConn(ctx context.Context, socket net.Conn) {
 	defer deadline.Stop()
 
 	line := relay.NewLine(socket)
-	conn, channels, requests, err := ssh.NewServerConn(line, s.sshConfig(log))
+	conn, channels, requests, err := ssh.NewServerConn(line, s.sshConfig(log, hangUp))
 	if err != nil {
 		if ctx.Err() == nil {
 			log.Infof("not logged in: %v", err)

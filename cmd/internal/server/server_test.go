@@ -81,6 +81,9 @@ func TestServersOwnFilesProgramsAndPortsAreOutOfReach(t *testing.T) {
 	admin.refused(fmt.Sprintf("ln -s %q link; cat link", hostFile), "no such file")
 	admin.refused("/bin/true", "unknown command")
 	admin.refused("scp -t /", "without -O")
+	for _, rsync := range []string{"rsync", "/usr/bin/rsync", "sudo rsync"} {
+		admin.refused(rsync+" --server -logDtpre.iLsfxCIvu . dir", "rsync needs its own program on the server")
+	}
 	wantError(t, errorOf(admin.sftp().Open("../../.."+hostFile)), "not exist")
 	wantError(t, errorOf(admin.Dial("tcp", f.address)), "forwards nothing")
 	wantError(t, errorOf(admin.Listen("tcp", "127.0.0.1:0")), "denied")

@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"path"
 	"strings"
 	"sync"
 
@@ -148,8 +149,11 @@ func (s *session) converse(ctx context.Context, in shell.Interpreter) error {
 }
 
 func (s *session) execute(ctx context.Context, in shell.Interpreter, command string) error {
-	if strings.HasPrefix(command, "scp -") {
+	switch program, args, _ := strings.Cut(strings.TrimPrefix(command, "sudo "), " "); {
+	case path.Base(program) == "scp" && strings.HasPrefix(args, "-"):
 		return errors.New("scp's old protocol is not spoken here; use scp without -O (before OpenSSH 9, scp -s), or sftp")
+	case path.Base(program) == "rsync":
+		return errors.New("rsync needs its own program on the server, and this server runs none; use sftp or scp, or mount with sshfs and run rsync on the mount")
 	}
 	if s.terminal != nil {
 		return s.terminal.RunScript(ctx, in, strings.NewReader(command))

@@ -1,11 +1,13 @@
 package server
 
 import (
+	"encoding/base64"
 	"errors"
 	"fmt"
 	"math"
 	"os"
 	"path/filepath"
+	"regexp"
 	"slices"
 	"strings"
 
@@ -123,7 +125,27 @@ func parseKey(line string) (key string, options []string, err error) {
 	return string(parsed.Marshal()), options, nil
 }
 
+// keyPattern matches what may be a key in base64, where the length of the name of
+// its type always begins with three bytes of zero.
+var keyPattern = regexp.MustCompile(`AAAA[0-9A-Za-z+/]+=*`)
+
+// countKeys finds the keys on a line however they are joined. One that follows
+// another would pass for its comment, as when a file that lacks its last newline
+// is added to.
+func countKeys(line string) (n int) {
+	for _, word := range keyPattern.FindAllString(line, -1) {
+		wire, _ := base64.StdEncoding.DecodeString(word) // a part of one does not parse
+		if _, err := ssh.ParsePublicKey(wire); err == nil {
+			n++
+		}
+	}
+	return n
+}
+
 func parseUser(line string) (key string, user fsys.User, err error) {
+	if countKeys(line) > 1 {
+		return "", user, errors.New("there is more than one key here; give each a line of its own")
+	}
 	key, options, err := parseKey(line)
 	if err != nil {
 		return "", user, err

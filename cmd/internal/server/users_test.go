@@ -26,7 +26,7 @@ func readUsersText(t *testing.T, text string) (Users, error) {
 }
 
 func TestUsersFileReadsTheSameHoweverItWasSaved(t *testing.T) {
-	text := "uid=7,gid=70 " + keyText(1) + " a comment\n\n  # staff\n\tUID=\"8\",groups=\"20,21\"\t" + keyText(2) + " \n"
+	text := "uid=7,gid=70 " + keyText(1) + " a comment, AAAAbbbb\n\n  # staff\n\tUID=\"8\",groups=\"20,21\"\t" + keyText(2) + " \n"
 	want := Users{wire(1): {UID: 7, GID: 70}, wire(2): {UID: 8, GID: 8, Groups: []uint32{20, 21}}}
 	utf16, err := unicode.UTF16(unicode.LittleEndian, unicode.UseBOM).NewEncoder().String(text)
 	must(t, err)
@@ -47,20 +47,24 @@ func TestUsersFileReadsTheSameHoweverItWasSaved(t *testing.T) {
 
 func TestBadLineOfUsersIsNamed(t *testing.T) {
 	for line, why := range map[string]string{
-		keyText(2):                            "the key has no uid",
-		"gid=7 " + keyText(2):                 "the key has no uid",
-		`uid=8,from="10.*" ` + keyText(2):     `the option "from" would not be enforced`,
-		"restrict,uid=8 " + keyText(2):        `the option "restrict" would not be enforced`,
-		"uid=8,uid=0 " + keyText(2):           "uid is given twice",
-		"uid=-1 " + keyText(2):                "uid must be a number",
-		"uid=4294967296 " + keyText(2):        "uid must be a number",
-		"uid= " + keyText(2):                  "uid must be a number",
-		`uid=8,groups="1,x" ` + keyText(2):    "a group must be a number",
-		"uid=8 gid=8 " + keyText(2):           "no public key here",
-		"uid=8, gid=8 " + keyText(2):          "no public key here",
-		"uid=8 " + keyText(2)[:40]:            "no public key here",
-		"uid=8 " + keyText(1):                 "the key is on line 1 too",
-		"-----BEGIN OPENSSH PRIVATE KEY-----": "this is a private key",
+		keyText(2):                                            "the key has no uid",
+		"gid=7 " + keyText(2):                                 "the key has no uid",
+		`uid=8,from="10.*" ` + keyText(2):                     `the option "from" would not be enforced`,
+		"restrict,uid=8 " + keyText(2):                        `the option "restrict" would not be enforced`,
+		"uid=8,uid=0 " + keyText(2):                           "uid is given twice",
+		"uid=-1 " + keyText(2):                                "uid must be a number",
+		"uid=4294967296 " + keyText(2):                        "uid must be a number",
+		"uid= " + keyText(2):                                  "uid must be a number",
+		`uid=8,groups="1,x" ` + keyText(2):                    "a group must be a number",
+		"uid=8 gid=8 " + keyText(2):                           "no public key here",
+		"uid=8, gid=8 " + keyText(2):                          "no public key here",
+		"uid=8 " + keyText(2)[:40]:                            "no public key here",
+		"uid=8 " + keyText(1):                                 "the key is on line 1 too",
+		"uid=8 " + keyText(2) + " uid=9 " + keyText(3):        "there is more than one key here",
+		"uid=8 " + keyText(2) + " a@b" + keyText(3):           "there is more than one key here",
+		"uid=8 " + keyText(2) + "," + keyText(3):              "there is more than one key here",
+		"uid=8 " + keyText(2) + " a\u2028uid=9 " + keyText(3): "there is more than one key here",
+		"-----BEGIN OPENSSH PRIVATE KEY-----":                 "this is a private key",
 	} {
 		_, err := readUsersText(t, "uid=7 "+keyText(1)+"\r\n\r\n"+line)
 		wantError(t, err, "users: line 3: "+why)
