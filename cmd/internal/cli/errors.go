@@ -6,6 +6,7 @@ import (
 	"io"
 	"io/fs"
 	"strings"
+	"unicode/utf8"
 )
 
 type usageError struct{ error }
@@ -34,7 +35,8 @@ func (e *exitError) Error() string {
 }
 
 // Message returns an error as one line that is safe to show: "PATH: cause" for
-// an fs.PathError, with joined errors side by side and control characters escaped.
+// an fs.PathError, with joined errors side by side, very long paths shortened and
+// control characters escaped.
 func Message(err error) string {
 	if joined, ok := err.(interface{ Unwrap() []error }); ok {
 		parts := joined.Unwrap()
@@ -49,9 +51,34 @@ func Message(err error) string {
 		}
 	}
 	if path, ok := errors.AsType[*fs.PathError](err); ok && path.Error() == err.Error() {
-		return Escape(path.Path + ": " + path.Err.Error())
+		return Escape(shorten(path.Path + ": " + path.Err.Error()))
 	}
-	return Escape(err.Error())
+	return Escape(shorten(err.Error()))
+}
+
+// shorten cuts each path of kilobytes in a message down to its ends. Colons set a
+// path apart; in case it holds some itself, the whole message has a bound too.
+func shorten(message string) string {
+	parts := strings.Split(message, ": ")
+	for i, part := range parts {
+		parts[i] = ends(part, 1024, 120)
+	}
+	return ends(strings.Join(parts, ": "), 2048, 400)
+}
+
+// ends returns s, or if it is longer than most, about keep bytes of each end.
+func ends(s string, most, keep int) string {
+	if len(s) <= most {
+		return s
+	}
+	boundary := func(at int) int {
+		for limit := at + utf8.UTFMax; at < limit && !utf8.RuneStart(s[at]); {
+			at++
+		}
+		return at
+	}
+	head, tail := boundary(keep), boundary(len(s)-keep)
+	return fmt.Sprintf("%s[... %d bytes ...]%s", s[:head], tail-head, s[tail:])
 }
 
 // Close closes c and keeps its error in *err, unless one is there already.
