@@ -54,7 +54,7 @@ identical images.`,
 	flags.Var(&m.inodes, "inodes", "make room for N files (default one for each 8 KiB)")
 	flags.StringVar(&m.label, "label", "", "a `NAME` for the volume, of up to 64 bytes")
 	flags.Var(&m.uuid, "uuid", "the volume's UUID (default random)")
-	flags.StringVar(&m.from, "from", "", "fill it from `SOURCE`: a folder, a tar (plain, gzip or zstd; - is standard input) or an image")
+	flags.StringVar(&m.from, "from", "", "fill it from `SOURCE`: a folder, a tar (plain or compressed; - is standard input) or an image")
 	flags.Var(&m.owner, "owner", "the owner of the root directory (default you), and with --from of every file")
 	flags.Var(&m.mode, "mode", "the root directory's permissions, in octal (default 755, or the source's)")
 	flags.BoolVarP(&m.force, "force", "f", false, "erase whatever IMAGE holds")

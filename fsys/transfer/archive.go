@@ -19,9 +19,11 @@ import (
 // the order of its members. It stands for a directory's contents, and may be
 // copied more than once.
 type Archive struct {
-	name  string
-	plain *plainTar
-	top   *member
+	name     string
+	plain    io.ReaderAt // the tar, not compressed
+	spool    *spool      // holds it, unless the caller's file does
+	top      *member
+	warnings []error
 }
 
 // A member is a file of an archive. Its hard links share it.
@@ -32,33 +34,50 @@ type member struct {
 	children map[string]*member // nil unless it is a directory
 }
 
-// OpenArchive reads the list of a tar that is plain or compressed with gzip or
-// zstd. Unless r is a plain tar in a regular file, which must then stay open,
-// it is unpacked into one temporary file. The name is for messages.
+// OpenArchive reads the list of a tar that is plain, or compressed with gzip,
+// bzip2, xz, zstd, lz4, lzma or lzip. For compress, lzop, legacy lz4 and the newer
+// filters of xz, it runs the host's gzip, lzop, lz4 or xz. Unless r is a plain tar
+// in a regular file, which must then stay open, it is unpacked into one temporary
+// file. The name is for messages.
+//
+// Each copy tells Options.Warn of what the tar holds that the tree does not, and
+// of a tar that ends after a whole member with no end marker.
 func OpenArchive(ctx context.Context, r io.Reader, name string) (*Archive, error) {
-	plain, err := openPlainTar(ctx, r)
-	if err != nil {
-		return nil, pathError(name, err)
+	a := &Archive{name: name, top: &member{children: map[string]*member{}}}
+	if err := a.unpack(ctx, r); err != nil {
+		return nil, cmp.Or(pathError(name, cmp.Or(context.Cause(ctx), err)), a.Close())
 	}
-	a := &Archive{name: name, plain: plain, top: &member{children: map[string]*member{}}}
-	for list := tar.NewReader(plain); ; {
-		h, err := list.Next()
-		if errors.Is(err, io.EOF) {
-			return a, nil
-		}
-		if err == nil {
-			if err = a.insert(h, list.Offset()); err != nil {
-				err = fmt.Errorf("%s: %w", h.Name, err)
-			}
-		}
-		if err = cmp.Or(err, context.Cause(ctx)); err != nil {
-			return nil, cmp.Or(pathError(name, err), a.Close())
-		}
-	}
+	return a, nil
 }
 
 // Close removes the temporary file, if there is one.
-func (a *Archive) Close() error { return a.plain.close() }
+func (a *Archive) Close() error {
+	if a.spool == nil {
+		return nil
+	}
+	return a.spool.discard()
+}
+
+// list reads the members of a plain tar, as far as its end marker.
+func (a *Archive) list(ctx context.Context, plain io.Reader) error {
+	for members := tar.NewReader(plain); ctx.Err() == nil; {
+		h, err := members.Next()
+		switch {
+		case errors.Is(err, tar.ErrNoEnd):
+			a.warnings = append(members.Warnings(), errNoEnd)
+			return nil
+		case errors.Is(err, io.EOF):
+			a.warnings = members.Warnings()
+			return nil
+		case err != nil:
+			return err
+		}
+		if err := a.insert(h, members.Offset()); err != nil {
+			return fmt.Errorf("%s: %w", h.Name, err)
+		}
+	}
+	return ctx.Err()
+}
 
 // insert adds a member, in the place of any earlier one of that name.
 func (a *Archive) insert(h *tar.Header, dataAt int64) (err error) {
@@ -118,7 +137,10 @@ func (*Archive) topName() string { return "." }
 
 func (a *Archive) describe(path string) string { return a.name + ": " + path }
 
-func (a *Archive) walk(_ walkOptions, visit func(*entry) error) error {
+func (a *Archive) walk(opts walkOptions, visit func(*entry) error) error {
+	for _, warning := range a.warnings {
+		opts.warn(pathError(a.name, warning))
+	}
 	return a.descend(topEntry(), a.top, visit)
 }
 

@@ -5,8 +5,13 @@ import (
 	"bytes"
 	"compress/gzip"
 	"context"
+	"errors"
 	"io"
+	"os"
+	"path/filepath"
+	"slices"
 	"strings"
+	"syscall"
 	"testing"
 
 	"github.com/klauspost/compress/zstd"
@@ -85,7 +90,7 @@ func TestAnArchiveMayBeEmpty(t *testing.T) {
 
 func TestABrokenArchiveIsRefusedBeforeAnyCopy(t *testing.T) {
 	whole := tarOf(t, "a="+strings.Repeat("a", 2000), "b=b")
-	broken := map[string][]byte{"nothing": nil, "text": []byte("hello\n"), "zeros": make([]byte, 1<<20), "cut": whole[:2560]}
+	broken := map[string][]byte{"nothing": nil, "text": []byte("hello\n"), "zeros": make([]byte, 1<<20), "cut": whole[:2559]}
 	for kind, stream := range compressed(t, whole) {
 		broken[kind+" cut"] = stream[:len(stream)-1]
 		altered := bytes.Clone(stream)
@@ -117,5 +122,82 @@ func TestAStreamTakesItsNameFromTheCaller(t *testing.T) {
 	mustCopy(t, transfer.ToFS(v.fs, "/"), transfer.FromStream(stream, "some/notes"))
 	if v.paths() != "/ /notes" || stream.String() != "what follows" {
 		t.Errorf("made %s, and left %q unread", v.paths(), stream)
+	}
+}
+
+// warningsOf copies a source into a new volume, and returns its paths and the warnings.
+func warningsOf(t *testing.T, src transfer.Source) (paths, warnings string) {
+	v := newVolume(t)
+	opts := transfer.Options{Warn: func(err error) { warnings += err.Error() + "\n" }}
+	wantError(t, transfer.Copy(t.Context(), transfer.ToFS(v.fs, "/"), src, opts), nil)
+	return v.paths(), warnings
+}
+
+func TestHowAnArchiveEndsIsTold(t *testing.T) {
+	whole := tarOf(t, "a=a")
+	for _, c := range []struct {
+		stream  []byte
+		warning string
+	}{
+		{whole, ""},
+		{whole[:1536], ""},
+		{slices.Concat(whole, make([]byte, 3<<20)), ""},
+		{whole[:1024], "has no end marker"},
+		{whole[:1100], "has no end marker"},
+		{slices.Concat(whole, tarOf(t, "b=b")), "what follows the tar's end marker is left out"},
+		{slices.Concat(whole, make([]byte, 3<<20), []byte("x")), "what follows the tar's end marker is left out"},
+	} {
+		path := filepath.Join(t.TempDir(), "plain.tar")
+		wantError(t, os.WriteFile(path, c.stream, 0o644), nil)
+		file, err := os.Open(path)
+		wantError(t, err, nil)
+		inPlace, err := transfer.OpenArchive(t.Context(), file, path)
+		wantError(t, err, nil)
+		for _, src := range []transfer.Source{inPlace, openArchive(t, c.stream), openArchive(t, compressed(t, c.stream)["gzip"])} {
+			if paths, warnings := warningsOf(t, src); paths != "/ /a" || !strings.Contains(warnings, c.warning) || strings.Count(warnings, "\n") != min(len(c.warning), 1) {
+				t.Errorf("%d bytes: made %s, with the warnings %q", len(c.stream), paths, warnings)
+			}
+		}
+		wantError(t, errors.Join(inPlace.Close(), file.Close()), nil)
+	}
+	signed := append(compressed(t, whole)["zstd"], "a signature"...)
+	if paths, warnings := warningsOf(t, openArchive(t, signed)); paths != "/ /a" || !strings.Contains(warnings, "follows the compressed stream") {
+		t.Errorf("made %s, with the warnings %q", paths, warnings)
+	}
+}
+
+// A failing volume cannot look up one name.
+type failing struct {
+	fsys.Volume
+	name string
+}
+
+func (f failing) Lookup(dir fsys.Ino, name string) (fsys.Attr, error) {
+	if name == f.name {
+		return fsys.Attr{}, syscall.EIO
+	}
+	return f.Volume.Lookup(dir, name)
+}
+
+func TestATarThatFailedCannotPassForWhole(t *testing.T) {
+	v := newVolume(t)
+	v.Mkdir("a")
+	v.WriteFile("b", make([]byte, 512))
+	v.WriteFile("c", []byte("c"))
+	v.WriteFile("d", nil)
+	for _, name := range []string{"a", "b", "c", "d"} {
+		var stream bytes.Buffer
+		src := transfer.FromFS(fsys.NewFS(failing{v.Volume, name}), "/")
+		wantError(t, transfer.Copy(t.Context(), transfer.ToTar(&stream), src, transfer.Options{}), syscall.EIO)
+		if _, err := transfer.OpenArchive(t.Context(), &stream, "tar"); err == nil || !strings.Contains(err.Error(), "cut short") {
+			t.Errorf("failed at %s: error %v", name, err)
+		}
+	}
+}
+
+func TestNestingFarPastPathMaxIsTaken(t *testing.T) {
+	totals, err := transfer.Measure(t.Context(), openArchive(t, tarOf(t, strings.Repeat("d/", 5000))), transfer.Options{})
+	if err != nil || totals.Files != 5001 {
+		t.Errorf("%d files, error %v", totals.Files, err)
 	}
 }

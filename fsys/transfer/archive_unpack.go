@@ -2,57 +2,98 @@ package transfer
 
 import (
 	"bufio"
-	"bytes"
 	"cmp"
 	"context"
 	"errors"
-	"fmt"
 	"io"
 	"os"
-	"strings"
 
-	"github.com/klauspost/compress/gzip"
-	"github.com/klauspost/compress/zstd"
-
+	"github.com/inodefs/inodefs/fsys/internal/raw"
+	"github.com/inodefs/inodefs/fsys/transfer/internal/compressed"
 	"github.com/inodefs/inodefs/fsys/transfer/internal/tar"
 )
 
 // ErrNotTar reports that OpenArchive was given something else.
-var ErrNotTar = errors.New("not a tar, plain or compressed with gzip or zstd")
+var ErrNotTar = errors.New("not a tar, plain or compressed with gzip, bzip2, xz, zstd, lz4, lzma, lzip, lzop or compress")
+
+// The warnings about how a tar ends.
+var (
+	errNoEnd       = errors.New("the tar has no end marker; its members are whole, but more may be missing")
+	errAfterEnd    = errors.New("what follows the tar's end marker is left out; if it is more members, take them with 'bsdtar --ignore-zeros -cf - @FILE'")
+	errAfterStream = errors.New("what follows the compressed stream is left out")
+)
 
 // emptyTarSize is the length to which tar(1) pads an end marker.
 const emptyTarSize = 20 * tar.BlockSize
 
-// A plainTar is a tar that can be read at any offset.
-type plainTar struct {
-	*io.SectionReader
-	close func() error
-}
-
-func openPlainTar(ctx context.Context, r io.Reader) (*plainTar, error) {
+// unpack lists the tar in r, and leaves it where it can be read at any offset.
+func (a *Archive) unpack(ctx context.Context, r io.Reader) error {
 	if section := restOfFile(r); section != nil {
 		if isTar(bufio.NewReaderSize(io.NewSectionReader(section, 0, section.Size()), 2*emptyTarSize)) {
-			return &plainTar{section, func() error { return nil }}, nil
+			a.plain = section
+			if err := a.list(ctx, section); err != nil {
+				return err
+			}
+			return a.readRest(ctx, section)
 		}
 		r = section
-	} else {
-		piped, stop := interruptible(ctx, r)
-		defer stop()
-		r = piped
 	}
-	unpacked, err := decompress(bufio.NewReaderSize(r, chunkSize))
-	if err != nil {
-		return nil, err
+	piped, stop := interruptible(ctx, r)
+	defer stop()
+	in := bufio.NewReaderSize(piped, chunkSize)
+	var decoder *compressed.Reader
+	if beginning, _ := in.Peek(tar.BlockSize); !tar.Recognize(beginning) {
+		decoder = compressed.NewReader(in)
 	}
-	defer func() { _ = unpacked.Close() }() // its errors came from Read
-	buffered := bufio.NewReaderSize(unpacked, chunkSize)
-	if !isTar(buffered) {
-		if _, err := buffered.Peek(tar.BlockSize); err != nil && !errors.Is(err, io.EOF) {
-			return nil, readError(err)
+	if decoder == nil {
+		return a.spoolAndList(ctx, in)
+	}
+	defer decoder.Close()
+	defer stop() // first, since Close may wait for a read
+	err := a.spoolAndList(ctx, bufio.NewReaderSize(decoder, chunkSize))
+	if decoder.Trailing() {
+		a.warnings = append(a.warnings, errAfterStream)
+	}
+	return err
+}
+
+// spoolAndList lists a stream as it comes, so that a damaged one stops at the
+// damage, and nothing after the end marker takes up space.
+func (a *Archive) spoolAndList(ctx context.Context, plain *bufio.Reader) (err error) {
+	if !isTar(plain) {
+		if _, err := plain.Peek(emptyTarSize); err != nil && !errors.Is(err, io.EOF) {
+			return err
 		}
-		return nil, ErrNotTar
+		return ErrNotTar
 	}
-	return spool(ctx, buffered)
+	if a.spool, err = newSpool(ctx); err != nil {
+		return err
+	}
+	a.plain = a.spool.file
+	buffered := bufio.NewWriterSize(a.spool, chunkSize)
+	err = a.list(ctx, io.TeeReader(plain, buffered))
+	if err = cmp.Or(buffered.Flush(), err); err != nil {
+		return err
+	}
+	return a.readRest(ctx, plain)
+}
+
+// readRest reads what follows the end marker, which should be zeros. It reads all
+// of it, since a compressed stream has its checksum last.
+func (a *Archive) readRest(ctx context.Context, rest io.Reader) error {
+	buffer, blank := make([]byte, 64<<10), true
+	for ctx.Err() == nil {
+		n, err := rest.Read(buffer)
+		if blank && !raw.AllZero(buffer[:n]) {
+			a.warnings, blank = append(a.warnings, errAfterEnd), false
+		}
+		if errors.Is(err, io.EOF) {
+			return nil
+		} else if err != nil {
+			return err
+		}
+	}
+	return ctx.Err()
 }
 
 // interruptible returns a reader of r whose reads end when ctx does, even if
@@ -88,62 +129,5 @@ func restOfFile(r io.Reader) *io.SectionReader {
 func isTar(r *bufio.Reader) bool {
 	beginning, _ := r.Peek(emptyTarSize + 1)
 	return tar.Recognize(beginning) ||
-		len(beginning) >= 2*tar.BlockSize && len(beginning) <= emptyTarSize && len(bytes.Trim(beginning, "\x00")) == 0
-}
-
-func decompress(r *bufio.Reader) (io.ReadCloser, error) {
-	peeked, _ := r.Peek(tar.BlockSize)
-	begins := func(magic string) bool { return strings.HasPrefix(string(peeked), magic) }
-	switch {
-	case tar.Recognize(peeked):
-	case begins("\x1f\x8b"):
-		unpacked, err := gzip.NewReader(r)
-		return unpacked, readError(err)
-	case begins("\x28\xb5\x2f\xfd"), begins("\x50\x2a\x4d\x18"): // a frame, or the one that pzstd puts first
-		unpacked, err := zstd.NewReader(r)
-		if err != nil {
-			return nil, err
-		}
-		return unpacked.IOReadCloser(), nil
-	case begins("\xfd7zXZ"):
-		return nil, fmt.Errorf("%w; pipe it through 'xz -dc'", ErrNotTar)
-	case begins("BZh"):
-		return nil, fmt.Errorf("%w; pipe it through 'bzip2 -dc'", ErrNotTar)
-	}
-	return io.NopCloser(r), nil
-}
-
-// spool copies all of a stream, so that its checksum is verified too.
-func spool(ctx context.Context, r io.Reader) (*plainTar, error) {
-	noRoom := func(err error) error {
-		return fmt.Errorf("unpacking it in %s: %w; set TMPDIR to another folder", os.TempDir(), bare(err))
-	}
-	file, err := os.CreateTemp("", "inodefs-*.tar")
-	if err != nil {
-		return nil, noRoom(err)
-	}
-	discard := file.Close
-	if os.Remove(file.Name()) != nil { // not every host can while it is open
-		discard = func() error { return cmp.Or(file.Close(), os.Remove(file.Name())) }
-	}
-	buffer := make([]byte, chunkSize)
-	for size := int64(0); ; {
-		n, readErr := r.Read(buffer)
-		size += int64(n)
-		switch _, err := file.Write(buffer[:n]); {
-		case err != nil:
-			return nil, cmp.Or(noRoom(err), discard())
-		case errors.Is(readErr, io.EOF):
-			return &plainTar{io.NewSectionReader(file, 0, size), discard}, nil
-		case readErr != nil || ctx.Err() != nil:
-			return nil, cmp.Or(context.Cause(ctx), readError(readErr), discard())
-		}
-	}
-}
-
-func readError(err error) error {
-	if errors.Is(err, io.ErrUnexpectedEOF) {
-		return tar.ErrCutShort
-	}
-	return err
+		len(beginning) >= 2*tar.BlockSize && len(beginning) <= emptyTarSize && raw.AllZero(beginning)
 }

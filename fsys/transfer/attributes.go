@@ -11,6 +11,7 @@ import (
 
 	"github.com/inodefs/inodefs/disk/layout"
 	"github.com/inodefs/inodefs/fsys"
+	"github.com/inodefs/inodefs/fsys/transfer/internal/acl"
 )
 
 // create makes an entry's file, private until setAttributes, and without the
@@ -48,7 +49,7 @@ func (b *builder) setAttributes(file place, e *entry) error {
 		return err
 	}
 	if len(e.xattrs) > 0 {
-		if err := b.setXattrs(file, e); err != nil {
+		if mode, err = b.setXattrs(file, e, mode); err != nil {
 			return err
 		}
 	}
@@ -86,7 +87,10 @@ func setOwner(file place, e *entry) (fsys.Mode, error) {
 	return mode, nil
 }
 
-func (b *builder) setXattrs(file place, e *entry) error {
+// setXattrs returns the permissions to go with the attributes that were kept. The
+// group's bits of a file with an ACL are its mask, which may be more than the
+// group had.
+func (b *builder) setXattrs(file place, e *entry, mode fsys.Mode) (fsys.Mode, error) {
 	names := slices.Sorted(maps.Keys(e.xattrs))
 	if i := slices.Index(names, layout.ACLAccess); i >= 0 {
 		names = append(slices.Delete(names, i, i+1), layout.ACLAccess)
@@ -95,14 +99,23 @@ func (b *builder) setXattrs(file place, e *entry) error {
 		err := file.setXattr(name, e.xattrs[name])
 		switch {
 		case err == nil:
-		case !refused(err) && !errors.Is(err, syscall.E2BIG):
-			return fmt.Errorf("attribute %s: %w", name, err)
+			continue
+		case !refused(err) && !errors.Is(err, syscall.E2BIG) && !errors.Is(err, syscall.ERANGE):
+			return 0, fmt.Errorf("attribute %s: %w", name, err)
 		case !b.warned[name]:
 			b.warned[name] = true
 			b.opts.Warn(b.fail(e, fmt.Errorf("attribute %s is not kept: %w", name, err)))
 		}
+		if name != layout.ACLAccess {
+			continue
+		}
+		if list := acl.Decode(e.xattrs[name]); list != nil {
+			mode = list.ModeAlone(mode)
+		} else {
+			mode &^= 0o077 // there is no telling whom it kept out
+		}
 	}
-	return nil
+	return mode, nil
 }
 
 // refused reports whether an attribute is one that the caller may not set or

@@ -77,6 +77,7 @@ type Options struct {
 
 	// Warn is told of what is left out because the destination has no room for
 	// its kind: a socket in a tar, an extended attribute that is not supported.
+	// It is also told of what a source holds that cannot be read as part of a tree.
 	Warn func(error)
 
 	// Skip, if set, is told of each file that cannot be copied, and the copy
@@ -116,7 +117,7 @@ type copier struct {
 
 func (c *copier) run(wantData bool) error {
 	c.buffer = make([]byte, chunkSize)
-	err := c.src.walk(walkOptions{wantData: wantData, image: c.opts.Image}, c.visit)
+	err := c.src.walk(walkOptions{wantData: wantData, image: c.opts.Image, warn: c.opts.Warn}, c.visit)
 	if err != nil {
 		return err
 	}

@@ -12,6 +12,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/inodefs/inodefs/disk/layout"
 	"github.com/inodefs/inodefs/fsys"
 	"github.com/inodefs/inodefs/fsys/internal/volumetest"
 	"github.com/inodefs/inodefs/fsys/transfer"
@@ -214,5 +215,21 @@ func TestMeasureBoundsWhatACopyTakes(t *testing.T) {
 		if taken < totals.MinSpace || taken > totals.MaxSpace || files != totals.Files || moved != totals.Bytes {
 			t.Errorf("measured %+v; then %d files took %d bytes, and %d were moved", totals, files, taken, moved)
 		}
+	}
+}
+
+// A volume withoutACLs is like a host's filesystem that has none.
+type withoutACLs struct{ fsys.Volume }
+
+func (withoutACLs) SetXattr(fsys.Ino, string, []byte, fsys.XattrFlags) error {
+	return syscall.EOPNOTSUPP
+}
+
+func TestAFileThatLosesItsACLIsNotOpenedToItsGroup(t *testing.T) {
+	src, dst := newVolume(t), newVolume(t)
+	src.Must(src.SetXattr(src.WriteFile("f", nil), layout.ACLAccess, volumetest.ACL("u::rw-,u:9:rw-,g::---,m::rw-,o::---"), 0))
+	mustCopy(t, transfer.ToFS(fsys.NewFS(withoutACLs{dst.Volume}), "/"), transfer.FromFS(src.fs, "f"))
+	if from, to := src.Stat("f").Mode, dst.Stat("f").Mode; from != fsys.TypeRegular|0o660 || to != fsys.TypeRegular|0o600 {
+		t.Errorf("%v became %v", from, to)
 	}
 }

@@ -14,13 +14,17 @@ import (
 	"github.com/inodefs/inodefs/fsys/transfer/internal/tar"
 )
 
-// maxDepth bounds the nesting of directories, and so a walk's memory.
-const maxDepth = 2048
+// maxNesting bounds a path's depth times its length, and so the memory of a walk,
+// which holds the path of each directory that it is in. That allows 2,048 levels
+// of the longest names, and 23,170 of the shortest.
+const maxNesting = 1 << 30
 
 var (
 	errIsImage = errors.New("this is the image itself, and is not copied")
-	errTooDeep = fmt.Errorf("more than %d directories deep: %w", maxDepth, syscall.ENAMETOOLONG)
+	errTooDeep = fmt.Errorf("it is too many directories deep: %w", syscall.ENAMETOOLONG)
 )
+
+func tooDeep(depth, length int) bool { return int64(depth)*int64(length) > maxNesting }
 
 // An entry is one name of a source, with the file that it names.
 type entry struct {
@@ -64,6 +68,7 @@ type contents struct {
 type walkOptions struct {
 	wantData bool        // most files will be opened, so reading ahead pays
 	image    fs.FileInfo // see Options.Image
+	warn     func(error) // see Options.Warn
 }
 
 func topEntry() *entry { return &entry{path: "."} }
@@ -81,7 +86,7 @@ func (e *entry) vet() error {
 	switch {
 	case e.err != nil:
 		return e.err
-	case e.depth > maxDepth:
+	case tooDeep(e.depth, len(e.path)):
 		return errTooDeep
 	case e.depth > 0:
 		return vetName(e.name)

@@ -37,6 +37,7 @@ func (d *hostDestination) begin(src Source, opts *Options) (sink, error) {
 	if err := base.stat(); err != nil {
 		return nil, pathError(d.path, err)
 	}
+	warnOfFakeroot(opts.Warn, d.path, "pipe 'inodefs export' into 'tar -x'")
 	return newBuilder(base, name, path, dir, opts), nil
 }
 
@@ -59,15 +60,17 @@ func (p *hostPlace) child(name string) (*hostPlace, error) {
 }
 
 func (p *hostPlace) stat() error {
-	info, err := os.Lstat(p.path)
-	if err != nil {
-		return err
-	}
-	if p.image != nil && os.SameFile(info, p.image) {
-		return errors.New("this is the image itself, and is not replaced")
-	}
-	p.found, _ = hostAttr(info)
-	return nil
+	return reach(p.path, func(path string) error {
+		info, err := os.Lstat(path)
+		if err != nil {
+			return err
+		}
+		if p.image != nil && os.SameFile(info, p.image) {
+			return errors.New("this is the image itself, and is not replaced")
+		}
+		p.found, _ = hostAttr(info)
+		return nil
+	})
 }
 
 func (p *hostPlace) lookup(name string) (place, error) {
@@ -83,16 +86,18 @@ func (p *hostPlace) create(name string, spec fsys.Spec) (place, error) {
 	if err != nil {
 		return nil, err
 	}
-	switch perm := fs.FileMode(spec.Mode).Perm(); spec.Mode.Type() {
-	case fsys.TypeRegular:
-		child.file, err = os.OpenFile(child.path, os.O_WRONLY|os.O_CREATE|os.O_EXCL, perm)
-	case fsys.TypeDir:
-		err = os.Mkdir(child.path, perm)
-	case fsys.TypeSymlink:
-		err = os.Symlink(spec.Target, child.path)
-	default:
-		err = makeSpecial(child.path, spec)
-	}
+	err = reach(child.path, func(path string) (err error) {
+		switch perm := fs.FileMode(spec.Mode).Perm(); spec.Mode.Type() {
+		case fsys.TypeRegular:
+			child.file, err = os.OpenFile(path, os.O_WRONLY|os.O_CREATE|os.O_EXCL, perm)
+			return err
+		case fsys.TypeDir:
+			return os.Mkdir(path, perm)
+		case fsys.TypeSymlink:
+			return os.Symlink(spec.Target, path)
+		}
+		return makeSpecial(path, spec)
+	})
 	if err != nil {
 		return nil, err
 	}
@@ -107,14 +112,20 @@ func (p *hostPlace) link(name string, to place) error {
 	if err != nil {
 		return err
 	}
-	return hardLink(to.(*hostPlace).path, child.path)
+	return reachBoth(to.(*hostPlace).path, child.path, hardLink)
 }
 
 func (p *hostPlace) rename(from, to string) error {
-	return os.Rename(below(p.path, from), below(p.path, to))
+	return reachBoth(below(p.path, from), below(p.path, to), os.Rename)
 }
 
-func (p *hostPlace) remove(name string) error { return os.Remove(below(p.path, name)) }
+func reachBoth(a, b string, use func(a, b string) error) error {
+	return reach(a, func(a string) error {
+		return reach(b, func(b string) error { return use(a, b) })
+	})
+}
+
+func (p *hostPlace) remove(name string) error { return reach(below(p.path, name), os.Remove) }
 
 func (p *hostPlace) attr() fsys.Attr { return p.found }
 
@@ -131,7 +142,7 @@ func (p *hostPlace) setAttr(change fsys.Change) error {
 	if err := p.release(); err != nil {
 		return err
 	}
-	return setHostAttr(p.path, change)
+	return reach(p.path, func(path string) error { return setHostAttr(path, change) })
 }
 
 func (p *hostPlace) release() error {

@@ -76,3 +76,33 @@ func TestASpecialFileIsNotReplacedByARegularOne(t *testing.T) {
 		wantError(t, transfer.Copy(t.Context(), transfer.ToHost(to), transfer.FromFS(v.fs, "fifo"), transfer.Options{}), syscall.EEXIST)
 	}
 }
+
+func TestATreeDeeperThanPathMaxGoesToTheHostAndBack(t *testing.T) {
+	src, dst := newVolume(t), newVolume(t)
+	dir := "top"
+	src.Mkdir(dir)
+	for i := range 70 { // with every kind of file at each length of path
+		dir += "/" + strings.Repeat("d", 100+i)
+		src.Mkdir(dir)
+		src.Must(src.SetXattr(src.WriteFile(dir+"/file", volumetest.Bytes(uint64(i), 1+i/69<<20)), "user.a", []byte("v"), 0))
+		src.Symlink("file", dir+"/symlink")
+		src.Make(dir+"/fifo", fsys.Spec{Mode: fsys.TypeFIFO | 0o600})
+		wantError(t, src.fs.Link(dir+"/file", dir+"/hard"), nil)
+	}
+	src.Must(src.SetXattr(src.Ino(dir), volumetest.DefaultACL, volumetest.ACL("u::rwx,u:9:rwx,g::r-x,m::rwx,o::---"), 0))
+	openFiles := func() int {
+		open, err := os.ReadDir("/proc/self/fd")
+		wantError(t, err, nil)
+		return len(open)
+	}
+	host, before := t.TempDir(), openFiles()
+	for range 2 { // the second time, each file is replaced
+		mustCopy(t, transfer.ToHost(host), transfer.FromFS(src.fs, "/"))
+	}
+	back := transfer.Options{Owner: new(transfer.Owner)}
+	wantError(t, transfer.Copy(t.Context(), transfer.ToFS(dst.fs, "/"), transfer.FromHost(host+"/."), back), nil)
+	wantSame(t, dst.kept(), src.kept())
+	if after := openFiles(); after > before {
+		t.Errorf("%d descriptors were left open", after-before)
+	}
+}

@@ -53,6 +53,7 @@ func (s *hostSource) walk(opts walkOptions, visit func(*entry) error) error {
 	if err != nil {
 		return pathError(s.path, err)
 	}
+	warnOfFakeroot(opts.warn, s.path, "pipe 'tar -c -C FOLDER .' into 'inodefs mkfs IMAGE --from -'")
 	w := &hostWalk{
 		hostSource: s, opts: opts, stop: make(chan struct{}),
 		toLoad: make(chan *batch, batchesAhead), toVisit: make(chan *batch, batchesAhead),
@@ -91,7 +92,12 @@ func (w *hostWalk) deal(e *entry, isDir bool) bool {
 	var children []fs.DirEntry
 	if isDir {
 		e.Mode = fsys.TypeDir
-		children, e.err = os.ReadDir(w.describe(e.path))
+		if e.err = e.vet(); e.err == nil {
+			e.err = reach(w.describe(e.path), func(path string) (err error) {
+				children, err = os.ReadDir(path)
+				return err
+			})
+		}
 	}
 	listed := e.err == nil
 	if w.dealing == nil {
@@ -128,7 +134,7 @@ func (w *hostWalk) loadBatches() {
 		}
 		for _, e := range b.entries {
 			if e.err == nil {
-				e.err = w.load(e, b)
+				e.err = reach(w.describe(e.path), func(path string) error { return w.load(e, path, b) })
 			}
 		}
 		close(b.loaded)
@@ -136,8 +142,7 @@ func (w *hostWalk) loadBatches() {
 }
 
 // load completes an entry, with its contents if the batch has room.
-func (w *hostWalk) load(e *entry, b *batch) error {
-	path := w.describe(e.path)
+func (w *hostWalk) load(e *entry, path string, b *batch) error {
 	info, err := os.Lstat(path)
 	switch {
 	case err != nil:
@@ -157,7 +162,7 @@ func (w *hostWalk) load(e *entry, b *batch) error {
 		e.target = filepath.ToSlash(e.target)
 	case fsys.TypeRegular:
 		e.dense = e.Allocated >= e.Size
-		e.open = func() (*contents, error) { return openHost(path, e.Size, e.dense) }
+		e.open = func() (*contents, error) { return openHost(w.describe(e.path), e.Size, e.dense) }
 		if w.opts.wantData && e.Size <= int64(len(b.space)) {
 			err = preload(e, b)
 		}
@@ -178,7 +183,11 @@ func preload(e *entry, b *batch) error {
 }
 
 func openHost(path string, size int64, dense bool) (*contents, error) {
-	file, err := openForReading(path)
+	var file hostFile
+	err := reach(path, func(path string) (err error) {
+		file, err = openForReading(path)
+		return err
+	})
 	if err != nil {
 		return nil, err
 	}

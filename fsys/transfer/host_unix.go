@@ -143,8 +143,10 @@ func readSized(call func([]byte) (int, error)) ([]byte, error) {
 }
 
 func (p *hostPlace) hasXattr(name string) bool {
-	_, err := unix.Lgetxattr(p.path, name, nil)
-	return err == nil
+	return reach(p.path, func(path string) error {
+		_, err := unix.Lgetxattr(path, name, nil)
+		return err
+	}) == nil
 }
 
 func (p *hostPlace) setXattr(name string, value []byte) error {
@@ -152,17 +154,19 @@ func (p *hostPlace) setXattr(name string, value []byte) error {
 	if !ok {
 		return errors.ErrUnsupported
 	}
-	err := unix.Lsetxattr(p.path, name, value, 0)
-	if errors.Is(err, unix.ENOSPC) {
-		// Such is ext4's answer once a file's attributes outgrow one block.
-		var disk unix.Statfs_t
-		if unix.Statfs(p.dir(), &disk) == nil && disk.Bavail > 0 {
-			return unix.E2BIG
+	return reach(p.path, func(path string) error {
+		err := unix.Lsetxattr(path, name, value, 0)
+		if errors.Is(err, unix.ENOSPC) {
+			// Such is ext4's answer once a file's attributes outgrow one block.
+			var disk unix.Statfs_t
+			if unix.Statfs(path[:strings.LastIndexByte(path, '/')+1], &disk) == nil && disk.Bavail > 0 {
+				return unix.E2BIG
+			}
 		}
-	}
-	return err
+		return err
+	})
 }
 
-func (p *hostPlace) dir() string { return p.path[:strings.LastIndexByte(p.path, '/')+1] }
-
-func (p *hostPlace) removeXattr(name string) error { return unix.Lremovexattr(p.path, name) }
+func (p *hostPlace) removeXattr(name string) error {
+	return reach(p.path, func(path string) error { return unix.Lremovexattr(path, name) })
+}

@@ -13,8 +13,9 @@ type tarDestination struct{ stream io.Writer }
 
 // ToTar returns a tar stream, in the pax format with GNU's records for holes,
 // extended attributes and ACLs. A directory's members are named from "./", and
-// a single file by its own name. A stream that was stopped by an error lacks its
-// end marker. Options.Skip does not apply, since a member cannot be taken back.
+// a single file by its own name. A stream that was stopped by an error ends
+// within a member, so that no reader takes it for whole. Options.Skip does not
+// apply, since a member cannot be taken back.
 func ToTar(w io.Writer) Destination { return &tarDestination{w} }
 
 func (d *tarDestination) begin(src Source, opts *Options) (sink, error) {
@@ -65,6 +66,8 @@ func (s *tarSink) add(e *entry) error {
 func (s *tarSink) end(failure error) error {
 	if failure == nil {
 		failure = s.tar.Close()
+	} else {
+		_ = s.tar.Abandon() // the first error is the one to tell
 	}
 	return cmp.Or(failure, s.buffered.Flush())
 }

@@ -26,12 +26,15 @@ func FromStream(r io.Reader, path string) Source { return &streamSource{r, path}
 func (s *streamSource) topName() string             { return baseName(filepath.ToSlash(s.path)) }
 func (s *streamSource) describe(path string) string { return below(s.path, path) }
 
-func (s *streamSource) walk(_ walkOptions, visit func(*entry) error) error {
+func (s *streamSource) walk(opts walkOptions, visit func(*entry) error) error {
 	r := tar.NewReader(s.stream)
 	var dirs []*entry // from the top to the directory that the stream is in
 	for first := true; ; first = false {
 		h, err := r.Next()
 		if errors.Is(err, io.EOF) && !first {
+			for _, warning := range r.Warnings() {
+				opts.warn(pathError(s.path, warning))
+			}
 			return nil
 		}
 		if errors.Is(err, io.EOF) {
@@ -81,14 +84,16 @@ func (e *entry) fromMember(h *tar.Header) { e.Attr, e.target, e.xattrs = h.Attr,
 // splitMember returns the components of a member's name. As in tar(1), one that
 // begins with a slash is taken from the top.
 func splitMember(name string) (names []string, err error) {
+	length := -1 // of the names, joined
 	for step := range strings.SplitSeq(name, "/") {
 		switch {
 		case step == "..":
 			return nil, fmt.Errorf(`a name with ".." could lead out of the tree: %w`, syscall.EINVAL)
-		case len(names) == maxDepth:
-			return nil, errTooDeep
 		case step != "" && step != ".":
-			names = append(names, step)
+			names, length = append(names, step), length+1+len(step)
+		}
+		if tooDeep(len(names), length) {
+			return nil, errTooDeep
 		}
 	}
 	return names, nil

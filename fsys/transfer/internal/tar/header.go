@@ -71,16 +71,19 @@ const (
 
 // The kinds of member that are not in fileTypes.
 const (
-	kindOldRegular = 0
-	kindHardLink   = '1'
-	kindContiguous = '7'
-	kindDumpDir    = 'D'
-	kindLongLink   = 'K'
-	kindLongName   = 'L'
-	kindSparse     = 'S'
-	kindLabel      = 'V'
-	kindGlobal     = 'g'
-	kindExtended   = 'x'
+	kindOldRegular      = 0
+	kindHardLink        = '1'
+	kindContiguous      = '7'
+	kindSolarisACL      = 'A'
+	kindDumpDir         = 'D'
+	kindLongLink        = 'K'
+	kindLongName        = 'L'
+	kindContinued       = 'M'
+	kindSparse          = 'S'
+	kindLabel           = 'V'
+	kindSolarisExtended = 'X'
+	kindGlobal          = 'g'
+	kindExtended        = 'x'
 )
 
 var fileTypes = map[byte]fsys.Mode{
@@ -102,6 +105,15 @@ func Recognize(beginning []byte) bool {
 func (b *block) bytes(f field) []byte { return b[f.at : f.at+f.size] }
 
 func (b *block) text(f field) string { return raw.UntilNUL(b.bytes(f)) }
+
+// name returns the name that the block itself holds. GNU's own format has
+// another magic, and times where ustar has the prefix.
+func (b *block) name() string {
+	if prefix := b.text(prefixField); prefix != "" && b.text(magicField) == "ustar" {
+		return prefix + "/" + b.text(nameField)
+	}
+	return b.text(nameField)
+}
 
 // number reads a field in octal, or in GNU's base 256 if its first bit is set.
 func (b *block) number(f field) (int64, error) {

@@ -6,6 +6,7 @@ import (
 	"io"
 	"maps"
 	"math"
+	"slices"
 	"strings"
 	"time"
 
@@ -16,8 +17,18 @@ import (
 // maxExtension bounds the extended headers and long names of one member.
 const maxExtension = 16 << 20
 
-// ErrCutShort reports a stream that stops before its end marker.
-var ErrCutShort = errors.New("the tar is cut short")
+// maxGlobal bounds the records of global headers, which every member gets.
+const maxGlobal = 8 << 10
+
+var (
+	// ErrCutShort reports a stream that stops before its end marker.
+	ErrCutShort = errors.New("the tar is cut short")
+
+	// ErrNoEnd is the ErrCutShort of a stream that stops after a whole member.
+	ErrNoEnd = fmt.Errorf("%w", ErrCutShort)
+
+	errContinued = errors.New("this volume continues a file from another; extract all volumes with tar -M")
+)
 
 // A Reader reads the members of a stream in turn.
 type Reader struct {
@@ -25,11 +36,16 @@ type Reader struct {
 	offset int64 // in the stream
 	left   int64 // of the current member's data
 	global records
+
+	warnings  []warning
+	warningOf map[string]int // by its text, the index in warnings
 }
 
 // NewReader reads from stream, and never past its end marker. If stream is an
 // io.Seeker, data that is not wanted is not read.
-func NewReader(stream io.Reader) *Reader { return &Reader{stream: stream} }
+func NewReader(stream io.Reader) *Reader {
+	return &Reader{stream: stream, global: records{}, warningOf: map[string]int{}}
+}
 
 // Offset returns the position in the stream. Just after Next, that is where
 // the bytes of the member's spans lie, end to end.
@@ -53,6 +69,9 @@ func (r *Reader) Next() (*Header, error) {
 	extended, room := records{}, int64(maxExtension)
 	for {
 		b, err := r.nextBlock()
+		if len(extended) > 0 && (errors.Is(err, ErrNoEnd) || errors.Is(err, io.EOF)) {
+			return nil, ErrCutShort // a member has begun
+		}
 		if err != nil {
 			return nil, err
 		}
@@ -60,9 +79,13 @@ func (r *Reader) Next() (*Header, error) {
 		var h *Header
 		switch b[kindAt] {
 		case kindLabel:
-		case kindExtended, kindGlobal, kindLongName, kindLongLink:
+		case kindContinued:
+			err = errContinued
+		case kindSolarisACL: // without it the next member might be open to more users
+			err = errors.New("it is an ACL of Solaris; convert the tar with 'bsdtar -cf - @FILE'")
+		case kindExtended, kindSolarisExtended, kindGlobal, kindLongName, kindLongLink:
 			room -= r.left
-			err = r.readExtension(b[kindAt], extended, room)
+			err = r.readExtension(b, extended, room)
 		default:
 			for key, value := range r.global {
 				extended.setDefault(key, value)
@@ -85,10 +108,12 @@ func (r *Reader) nextBlock() (*block, error) {
 	}
 	r.left = 0
 	b := new(block)
-	if err := r.fill(b[:]); err != nil {
+	at := r.offset
+	if err := r.fill(b[:]); errors.Is(err, ErrCutShort) && *b == (block{}) {
+		return nil, ErrNoEnd
+	} else if err != nil {
 		return nil, err
 	}
-	at := r.offset - BlockSize
 	if *b == (block{}) {
 		// The end marker is two blocks of zeros, though some writers stop at one.
 		if err := r.fill(b[:]); err != nil && !errors.Is(err, ErrCutShort) {
@@ -111,7 +136,7 @@ func (r *Reader) setLeft(size int64) bool {
 	return true
 }
 
-func (r *Reader) readExtension(kind byte, into records, room int64) error {
+func (r *Reader) readExtension(b *block, into records, room int64) error {
 	if room < 0 {
 		return errors.New("its extensions are too long")
 	}
@@ -119,31 +144,50 @@ func (r *Reader) readExtension(kind byte, into records, room int64) error {
 	if err != nil {
 		return err
 	}
-	switch kind {
+	switch b[kindAt] {
 	case kindLongName:
 		into.setDefault(pathKey, raw.UntilNUL(text))
 	case kindLongLink:
 		into.setDefault(linkKey, raw.UntilNUL(text))
-	case kindExtended:
-		return into.parse(string(text))
 	case kindGlobal:
-		all := records{}
-		maps.Copy(all, r.global)
-		err = all.parse(string(text))
-		maps.DeleteFunc(all, func(key, _ string) bool {
-			return key != uidKey && key != gidKey && key != mtimeKey && key != atimeKey
-		})
-		r.global = all
+		return r.readGlobal(string(text))
+	default:
+		// Only bsdtar gives the header itself such a name.
+		if err = into.parse(string(text)); strings.Contains("/"+b.name(), "/PaxHeader/") {
+			into.mendBSDTimes()
+		}
 	}
 	return err
 }
 
-func (r *Reader) readMember(b *block, extended records) (*Header, error) {
-	h := &Header{Name: b.text(nameField)}
-	if prefix := b.text(prefixField); prefix != "" && string(b.bytes(magicField)) == ustarMagic {
-		h.Name = prefix + "/" + h.Name
+func (r *Reader) readGlobal(text string) error {
+	given := records{}
+	if err := given.parse(text); err != nil {
+		return err
 	}
-	h.Name = extended.text(sparseNameKey, extended.text(pathKey, h.Name))
+	if given[continuedKey] != "" {
+		return errContinued
+	}
+	room := maxGlobal - r.global.size()
+	for _, key := range slices.Sorted(maps.Keys(given)) {
+		if slices.Contains(idleKeys, key) {
+			continue
+		}
+		if old, set := r.global[key]; set {
+			room += len(key) + len(old)
+			delete(r.global, key)
+		}
+		if size := len(key) + len(given[key]); size <= room && shareable(key) {
+			r.global[key], room = given[key], room-size
+		} else {
+			r.warn(&Header{Name: "a global header"}, "the record %s is not applied to the members", key)
+		}
+	}
+	return nil
+}
+
+func (r *Reader) readMember(b *block, extended records) (*Header, error) {
+	h := &Header{Name: extended.text(sparseNameKey, extended.text(pathKey, b.name()))}
 	if err := readAttr(&h.Attr, b, extended); err != nil {
 		return nil, err
 	}
@@ -151,25 +195,29 @@ func (r *Reader) readMember(b *block, extended records) (*Header, error) {
 	if err != nil || !r.setLeft(size) {
 		return nil, errNumber
 	}
-	if h.Xattrs, err = extended.xattrs(); err != nil {
-		return nil, err
-	}
+	r.readAttributes(h, extended)
 
 	kind, link := b[kindAt], extended.text(linkKey, b.text(linkField))
 	fileType := fileTypes[kind]
 	switch {
-	case kind == kindHardLink && link != "":
+	case kind == kindHardLink && link == "":
+		return nil, fmt.Errorf("%s is a hard link to no name", h.Name)
+	case kind == kindHardLink:
 		h.HardLink = link
-	case kind == kindDumpDir, kind == kindOldRegular && strings.HasSuffix(h.Name, "/"):
+	case kind == kindDumpDir:
 		h.Attr.Mode |= fsys.TypeDir
 		return h, nil
-	case fileType == fsys.TypeRegular, kind == kindOldRegular, kind == kindContiguous, kind == kindSparse:
-		h.Attr.Mode |= fsys.TypeRegular
-		return h, r.readSpans(h, b, extended)
 	case fileType == fsys.TypeSymlink:
 		h.Target = link
-	case fileType == 0:
-		return nil, fmt.Errorf("%s is of the unknown kind %q", h.Name, kind)
+	case fileType != 0 && fileType != fsys.TypeRegular:
+	case strings.HasSuffix(h.Name, "/"): // which is how the first tars marked a directory
+		fileType = fsys.TypeDir
+	default:
+		if fileType == 0 && kind != kindOldRegular && kind != kindContiguous && kind != kindSparse {
+			r.warn(h, "the kind of member %q is unknown, and is taken for a regular file", kind)
+		}
+		h.Attr.Mode |= fsys.TypeRegular
+		return h, r.readSpans(h, b, extended)
 	}
 	h.Attr.Mode |= fileType
 	r.left = 0 // these kinds have no data, whatever their size says
@@ -192,8 +240,8 @@ func readAttr(attr *fsys.Attr, b *block, extended records) error {
 	attr.UID = uint32(number(uidField, uidKey, 0, math.MaxUint32))
 	attr.GID = uint32(number(gidField, gidKey, 0, math.MaxUint32))
 	if t := fileTypes[b[kindAt]]; t == fsys.TypeChar || t == fsys.TypeBlock {
-		attr.Device.Major = uint32(number(majorField, "SCHILY.devmajor", 0, math.MaxUint32))
-		attr.Device.Minor = uint32(number(minorField, "SCHILY.devminor", 0, math.MaxUint32))
+		attr.Device.Major = uint32(number(majorField, majorKey, 0, math.MaxUint32))
+		attr.Device.Minor = uint32(number(minorField, minorKey, 0, math.MaxUint32))
 	}
 	mtime, err := extended.time(mtimeKey, time.Unix(number(mtimeField, "", math.MinInt64, math.MaxInt64), 0))
 	if err != nil {
@@ -212,11 +260,12 @@ func (r *Reader) fill(p []byte) error {
 	return cutShort(err)
 }
 
+// skip reads at least the last of the bytes, since a seek can pass the end.
 func (r *Reader) skip(n int64) error {
 	r.offset += n
-	if seeker, ok := r.stream.(io.Seeker); ok {
-		if _, err := seeker.Seek(n, io.SeekCurrent); err == nil {
-			return nil
+	if seeker, ok := r.stream.(io.Seeker); ok && n > 1 {
+		if _, err := seeker.Seek(n-1, io.SeekCurrent); err == nil {
+			n = 1
 		}
 	}
 	_, err := io.CopyN(io.Discard, r.stream, n)

@@ -8,8 +8,6 @@ import (
 	"strconv"
 	"strings"
 	"time"
-
-	"github.com/inodefs/inodefs/disk/layout"
 )
 
 // records are the keys and values of pax extended headers.
@@ -23,20 +21,17 @@ const (
 	gidKey   = "gid"
 	mtimeKey = "mtime"
 	atimeKey = "atime"
+	majorKey = "SCHILY.devmajor"
+	minorKey = "SCHILY.devminor"
 
-	xattrPrefix = "SCHILY.xattr."
-)
-
-// A key cannot hold "=", so GNU tar escapes it in the name of an attribute.
-var (
-	escapeKey   = strings.NewReplacer("%", "%25", "=", "%3D")
-	unescapeKey = strings.NewReplacer("%25", "%", "%3D", "=")
+	// continuedKey is in a global header of each volume that begins within a file.
+	continuedKey = "GNU.volume.filename"
 )
 
 // parse adds the records of one header, each "LENGTH KEY=VALUE\n".
 func (r records) parse(text string) error {
 	var sparseMap []string // format 0.0 repeats two keys; gathered, they are format 0.1
-	for text != "" {
+	for text = strings.TrimRight(text, "\x00"); text != ""; {
 		digits, _, _ := strings.Cut(text, " ")
 		length, err := strconv.Atoi(digits)
 		if err != nil || length < len(digits)+2 || length > len(text) || text[length-1] != '\n' {
@@ -66,6 +61,14 @@ func (r records) encode() []byte {
 	return text
 }
 
+// size returns the bytes in all keys and values.
+func (r records) size() (n int) {
+	for key, value := range r {
+		n += len(key) + len(value)
+	}
+	return n
+}
+
 func (r records) setDefault(key, value string) {
 	if _, set := r[key]; !set {
 		r[key] = value
@@ -90,12 +93,16 @@ func (r records) number(key string, otherwise int64) (int64, error) {
 	return n, nil
 }
 
-// time reads a decimal number of seconds.
 func (r records) time(key string, otherwise time.Time) (time.Time, error) {
 	if r[key] == "" {
 		return otherwise, nil
 	}
-	whole, fraction, _ := strings.Cut(r[key], ".")
+	return parseTime(r[key])
+}
+
+// parseTime reads a decimal number of seconds.
+func parseTime(text string) (time.Time, error) {
+	whole, fraction, _ := strings.Cut(text, ".")
 	sec, secErr := strconv.ParseInt(whole, 10, 64)
 	nsec, nsecErr := strconv.ParseUint((fraction + "000000000")[:9], 10, 32)
 	switch {
@@ -107,50 +114,22 @@ func (r records) time(key string, otherwise time.Time) (time.Time, error) {
 	return time.Unix(sec, int64(nsec)), nil
 }
 
+// mendBSDTimes corrects the times before 1970 in a header that bsdtar wrote. It
+// writes the second and then the nanoseconds after it, so "-2.25" for -1.75.
+func (r records) mendBSDTimes() {
+	for _, key := range []string{mtimeKey, atimeKey} {
+		whole, fraction, _ := strings.Cut(r[key], ".")
+		sec, secErr := strconv.ParseInt(whole, 10, 64)
+		after, afterErr := parseTime("0." + fraction)
+		if secErr == nil && afterErr == nil && sec < 0 {
+			r[key] = formatTime(time.Unix(sec, int64(after.Nanosecond())))
+		}
+	}
+}
+
 func formatTime(t time.Time) string {
 	if sec, nsec := t.Unix(), t.Nanosecond(); sec < 0 && nsec > 0 {
 		return fmt.Sprintf("-%d.%09d", -(sec + 1), 1e9-nsec)
 	}
 	return fmt.Sprintf("%d.%09d", t.Unix(), t.Nanosecond())
-}
-
-// xattrs returns the extended attributes, ACLs among them. An ACL's text counts
-// only in the absence of the attribute itself, since it may hold names for ids.
-func (r records) xattrs() (map[string][]byte, error) {
-	var xattrs map[string][]byte
-	add := func(name string, value []byte) {
-		if xattrs == nil {
-			xattrs = map[string][]byte{}
-		}
-		xattrs[name] = value
-	}
-	for key, value := range r {
-		if name, ok := strings.CutPrefix(key, xattrPrefix); ok {
-			add(unescapeKey.Replace(name), []byte(value))
-		}
-	}
-	for name, key := range aclKeys {
-		if r[key] == "" || xattrs[name] != nil {
-			continue
-		}
-		acl, err := parseACL(r[key])
-		if err != nil {
-			return nil, err
-		}
-		if name == layout.ACLDefault || len(acl) > minimalACLSize {
-			add(name, acl)
-		}
-	}
-	return xattrs, nil
-}
-
-// setXattrs records each ACL in both ways, since GNU tar reads one for --acls
-// and the other for --xattrs.
-func (r records) setXattrs(xattrs map[string][]byte) {
-	for name, value := range xattrs {
-		r[xattrPrefix+escapeKey.Replace(name)] = string(value)
-		if key, ok := aclKeys[name]; ok {
-			r[key] = formatACL(value)
-		}
-	}
 }

@@ -15,6 +15,7 @@ import (
 
 	"github.com/inodefs/inodefs/disk/layout"
 	"github.com/inodefs/inodefs/fsys"
+	"github.com/inodefs/inodefs/fsys/transfer/internal/acl"
 )
 
 func must(t testing.TB, err error) {
@@ -26,7 +27,7 @@ func must(t testing.TB, err error) {
 
 // samples returns headers that need every extension of the format.
 func samples(t testing.TB) []*Header {
-	acl, err := parseACL("other::---,user::rw-,user:7:r--,group::r--,group:staff:rwx:50,mask::rwx")
+	list, _, err := acl.Parse("other::---,user::rw-,user:7:r--,group::r--,group:staff:rwx:50,mask::rwx")
 	must(t, err)
 	long := strings.Repeat("long\xff/", 60) + "name"
 	headers := []*Header{
@@ -34,8 +35,8 @@ func samples(t testing.TB) []*Header {
 		{Name: "empty", Attr: fsys.Attr{Mode: fsys.TypeRegular, Mtime: time.Unix(-2, 250)}},
 		{
 			Name: long, Spans: []Span{{0, 513}},
-			Attr:   fsys.Attr{Mode: fsys.TypeRegular | 0o4755, Size: 513, UID: 1<<32 - 2, GID: 1 << 21, Mtime: time.Unix(1<<40, 1)},
-			Xattrs: map[string][]byte{"user.bytes": []byte("\x00\n="), layout.ACLAccess: acl},
+			Attr:   fsys.Attr{Mode: fsys.TypeRegular | 0o4670, Size: 513, UID: 1<<32 - 2, GID: 1 << 21, Mtime: time.Unix(1<<40, 1)},
+			Xattrs: map[string][]byte{"user.bytes": []byte("\x00\n="), layout.ACLAccess: list.Encode()},
 		},
 		{Name: long + ".sparse", Spans: []Span{{4096, 512}, {1 << 20, 1024}}, Attr: fsys.Attr{Mode: fsys.TypeRegular, Size: 2 << 20, Mtime: time.Unix(-1, 5e8)}},
 		{Name: "hole", Attr: fsys.Attr{Mode: fsys.TypeRegular, Size: 9999, Mtime: time.Unix(0, 0)}},
@@ -165,15 +166,22 @@ func TestAZeroedOrAlteredHeaderIsNotTheEnd(t *testing.T) {
 	}
 }
 
-func TestAnACLIsReadFromItsTextAlone(t *testing.T) {
-	const text = "user::rw-\nuser:7:r--\ngroup::r--\nmask::r-x\nother::---\n"
-	got, err := records{aclKeys[layout.ACLDefault]: text, aclKeys[layout.ACLAccess]: "user::rw-,group::r--,other::r--"}.xattrs()
-	must(t, err)
-	if len(got) != 1 || formatACL(got[layout.ACLDefault]) != text {
-		t.Errorf("got %q", got)
+func TestOnlyACutAfterAWholeMemberIsAMissingEnd(t *testing.T) {
+	headers := samples(t)
+	stream, whole := write(t, headers...), map[int]bool{}
+	for n := range len(headers) + 1 {
+		whole[len(write(t, headers[:n]...))-2*BlockSize] = true
 	}
-	if _, err := parseACL("user:nobody of this name:r--"); err == nil {
-		t.Error("an unknown user was given an id")
+	for cut := 0; cut <= len(stream)-2*BlockSize; cut += BlockSize / 4 {
+		for _, from := range []io.Reader{bytes.NewBuffer(stream[:cut]), bytes.NewReader(stream[:cut])} { // the second can seek
+			var err error
+			for r := NewReader(from); err == nil; {
+				_, err = r.Next()
+			}
+			if !errors.Is(err, ErrCutShort) || errors.Is(err, ErrNoEnd) != whole[cut] {
+				t.Fatalf("%T cut at %d: error %v, taken for a missing end: %v", from, cut, err, errors.Is(err, ErrNoEnd))
+			}
+		}
 	}
 }
 

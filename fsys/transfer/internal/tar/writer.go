@@ -88,12 +88,17 @@ func (w *Writer) writeExtended(extended records) error {
 	if len(extended) == 0 {
 		return nil
 	}
-	b, text := new(block), extended.encode()
+	text := extended.encode()
+	return w.beginExtended(int64(len(text)), text)
+}
+
+func (w *Writer) beginExtended(size int64, first []byte) error {
+	b := new(block)
 	copy(b.bytes(nameField), "PaxHeader")
 	b[kindAt] = kindExtended
 	b.setNumber(modeField, 0o644)
-	b.setNumber(sizeField, int64(len(text)))
-	return w.begin(b, int64(len(text)), text)
+	b.setNumber(sizeField, size)
+	return w.begin(b, size, first)
 }
 
 // begin writes a header for size bytes of data, and the first of them.
@@ -131,3 +136,13 @@ func (w *Writer) Write(p []byte) (int, error) {
 
 // Close writes the end marker. The stream stays open.
 func (w *Writer) Close() error { return w.putBlocks(make([]byte, 2*BlockSize)) }
+
+// Abandon leaves a stream that has begun within a member, since every tar takes
+// one that ends between members for whole. Between members it adds an extended
+// header without its records, which makes no file.
+func (w *Writer) Abandon() error {
+	if w.offset == 0 || w.left > 0 {
+		return nil
+	}
+	return w.beginExtended(BlockSize, nil)
+}
