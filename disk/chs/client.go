@@ -48,7 +48,7 @@ var errRefused = fmt.Errorf("the server answered No: %w", syscall.EIO)
 type client struct {
 	conn     net.Conn
 	geometry Geometry
-	lines    []byte // Send's buffer
+	lines    []byte // Encode's buffer
 
 	in     *bufio.Reader
 	nextID uint64 // of the request that the next reply belongs to
@@ -94,8 +94,8 @@ func (c *client) readLine() ([]byte, error) {
 	return bytes.TrimSpace(line), err
 }
 
-// Send implements remote.Protocol.
-func (c *client) Send(r *remote.Request) error {
+// Encode implements remote.Protocol.
+func (c *client) Encode(r *remote.Request) net.Buffers {
 	b := c.lines[:0]
 	if r.Op == remote.Flush {
 		b = append(b, "F\n"...)
@@ -110,15 +110,11 @@ func (c *client) Send(r *remote.Request) error {
 		}
 	}
 	c.lines = b
-	_, err := c.conn.Write(b)
-	return err
+	return net.Buffers{b}
 }
 
 // Goodbye implements remote.Protocol.
-func (c *client) Goodbye() error {
-	_, err := io.WriteString(c.conn, "E\n")
-	return err
-}
+func (c *client) Goodbye() []byte { return []byte("E\n") }
 
 // Receive implements remote.Protocol.
 func (c *client) Receive(pending func(uint64) (*remote.Request, error)) (remote.Reply, error) {

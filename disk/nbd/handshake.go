@@ -8,6 +8,7 @@ import (
 	"math"
 	"math/bits"
 	"net"
+	"time"
 
 	"github.com/inodefs/inodefs/disk"
 	"github.com/inodefs/inodefs/disk/internal/remote"
@@ -23,6 +24,7 @@ const (
 	flagNoZeroes      = 1 << 1
 
 	optExportName = 1
+	optAbort      = 2
 	optGo         = 7
 
 	repAck         = 1
@@ -32,6 +34,7 @@ const (
 	repPolicy      = repError | 2
 	repNeedsTLS    = repError | 5
 	repUnknown     = repError | 6
+	repShutdown    = repError | 7
 
 	infoExport    = 0
 	infoBlockSize = 3
@@ -51,6 +54,8 @@ var be = binary.BigEndian
 
 // errOldServer reports a server from before NBD_OPT_GO.
 var errOldServer = errors.New("the server does not know NBD_OPT_GO")
+
+var errOldStyle = errors.New("the server does not speak NBD's fixed newstyle handshake")
 
 // An offer is what the server says of an export.
 type offer struct {
@@ -78,14 +83,14 @@ func handshake(conn net.Conn, export string, opts Options) (remote.Export, error
 	proto := newTransmission(conn)
 	readOnly := opts.ReadOnly || o.flags&exportReadOnly != 0
 	if err := o.validate(readOnly); err != nil {
-		_ = proto.Goodbye() // a courtesy
+		_, _ = conn.Write(proto.Goodbye()) // a courtesy
 		return remote.Export{}, err
 	}
 	return remote.Export{Protocol: proto, Size: int64(o.size), ReadOnly: readOnly, Limits: o.limits()}, nil
 }
 
 // greet answers the server's greeting, and returns the flags that both have.
-func greet(conn io.ReadWriter) (uint32, error) {
+func greet(conn net.Conn) (uint32, error) {
 	var greeting struct {
 		Magic, Style uint64
 		Flags        uint16
@@ -96,15 +101,28 @@ func greet(conn io.ReadWriter) (uint32, error) {
 	if greeting.Magic != greetingMagic {
 		return 0, errors.New("not an NBD server")
 	}
-	if greeting.Style != optionMagic || greeting.Flags&flagFixedNewstyle == 0 {
-		return 0, errors.New("the server does not speak NBD's fixed newstyle handshake")
+	if greeting.Style != optionMagic {
+		return 0, errOldStyle
 	}
 	flags := uint32(greeting.Flags & (flagFixedNewstyle | flagNoZeroes))
-	return flags, binary.Write(conn, be, flags)
+	err := binary.Write(conn, be, flags)
+	if flags&flagFixedNewstyle == 0 {
+		return 0, giveUp(conn, errOldStyle)
+	}
+	return flags, err
+}
+
+// giveUp ends the negotiation as the protocol requires of a client whose server
+// has broken no rule, and returns cause. The server may answer or hang up.
+func giveUp(conn net.Conn, cause error) error {
+	if conn.SetDeadline(time.Now().Add(remote.Farewell)) == nil && sendOption(conn, optAbort, nil) == nil {
+		_, _, _ = readOptionReply(conn, optAbort)
+	}
+	return cause
 }
 
 // negotiate selects the export with NBD_OPT_GO, asking for its block limits.
-func negotiate(conn io.ReadWriter, export string) (offer, error) {
+func negotiate(conn net.Conn, export string) (offer, error) {
 	request := append(be.AppendUint32(nil, uint32(len(export))), export...)
 	request = be.AppendUint16(be.AppendUint16(request, 1), infoBlockSize)
 	if err := sendOption(conn, optGo, request); err != nil {
@@ -116,8 +134,10 @@ func negotiate(conn io.ReadWriter, export string) (offer, error) {
 		switch {
 		case err != nil:
 			return offer{}, err
+		case kind == repUnsupported:
+			return offer{}, errOldServer
 		case kind&repError != 0:
-			return offer{}, optionError(kind, export, data)
+			return offer{}, giveUp(conn, optionError(kind, export, data))
 		case kind == repAck && described:
 			return o, nil
 		case kind != repInfo || len(data) < 2:
@@ -176,8 +196,8 @@ func readOptionReply(r io.Reader, option uint32) (kind uint32, data []byte, err 
 func optionError(kind uint32, export string, message []byte) error {
 	cause := fmt.Sprintf("the server refused export %q with error %d", export, kind&^repError)
 	switch kind {
-	case repUnsupported:
-		return errOldServer
+	case repShutdown:
+		cause = "the server is shutting down"
 	case repNeedsTLS:
 		return errors.New("the server requires TLS, which is not supported; tunnel plain NBD through SSH")
 	case repUnknown:

@@ -1,7 +1,9 @@
 package nbd
 
 import (
+	"bytes"
 	"errors"
+	"io"
 	"net"
 	"path/filepath"
 	"strings"
@@ -24,6 +26,7 @@ func TestURLsNameAServerAndAnExport(t *testing.T) {
 		{"nbd://host:7/a/b%20c", "tcp", "host:7", "a/b c"},
 		{"nbd://[::1]/", "tcp", "[::1]:10809", ""},
 		{"nbd+unix:///e?socket=/run/s&timeout=1m", "unix", "/run/s", "e"},
+		{"nbd+unix:///a+b?socket=c++/s;1%20%2B%26", "unix", "c++/s;1 +&", "a+b"},
 		{"nbd+unix://?socket=s", "unix", "s", ""},
 	} {
 		addr, export, err := parseURL(c.url)
@@ -113,5 +116,35 @@ func TestAReadOnlyExportNeedsNoFlushAndTakesNoWrite(t *testing.T) {
 		if err := errors.Join(dev.Flush(), dev.Close()); err != nil {
 			t.Error(err)
 		}
+	}
+}
+
+func TestAClientThatGivesUpSaysSo(t *testing.T) {
+	refuses := func(kind uint32) func(net.Conn) {
+		return func(c net.Conn) { answerGo(c, optionReply(kind, nil)) }
+	}
+	for text, begin := range map[string]func(net.Conn){
+		"no export":     refuses(repUnknown),
+		"forbids":       refuses(repPolicy),
+		"requires TLS":  refuses(repNeedsTLS),
+		"shutting down": refuses(repShutdown),
+		"with error 99": refuses(repError | 99),
+		"fixed newstyle": func(c net.Conn) {
+			_, _ = c.Write(encode([]byte("NBDMAGICIHAVEOPT"), uint16(0)))
+			skip(c, 4)
+		},
+	} {
+		synctest.Test(t, func(t *testing.T) {
+			want, began := encode(uint64(optionMagic), uint32(optAbort), uint32(0)), time.Now()
+			_, err := attach(t, Options{}, func(c net.Conn) {
+				begin(c)
+				if got, _ := io.ReadAll(c); !bytes.Equal(got, want) { // and never answers
+					t.Errorf("%s: the client's last words were %q", text, got)
+				}
+			})
+			if wantError(t, err, text); time.Since(began) > time.Second {
+				t.Errorf("%s: took %v", text, time.Since(began))
+			}
+		})
 	}
 }

@@ -6,6 +6,7 @@ import (
 	"io"
 	"net"
 	"sync"
+	"sync/atomic"
 	"testing"
 	"time"
 
@@ -31,6 +32,11 @@ type fakeServer struct {
 
 	// before, if set, runs ahead of each request, and returns its error code.
 	before func(command) uint32
+
+	// after, if set, runs between doing a request and answering it.
+	after func(command)
+
+	toldGoodbye atomic.Bool
 
 	medium   *disk.Memory
 	conn     net.Conn
@@ -116,11 +122,14 @@ func (s *fakeServer) serve(conn net.Conn) {
 	for {
 		var c command
 		if binary.Read(conn, be, &c) != nil || c.Kind == cmdDisconnect {
+			s.toldGoodbye.Store(c.Kind == cmdDisconnect)
 			return
 		}
 		data := make([]byte, c.Length)
 		if c.Kind == cmdWrite {
-			_, _ = io.ReadFull(conn, data)
+			if _, err := io.ReadFull(conn, data); err != nil {
+				return
+			}
 		}
 		workers.Go(func() { s.perform(c, data) })
 	}
@@ -149,6 +158,9 @@ func (s *fakeServer) perform(c command, data []byte) {
 	}
 	if err != nil {
 		code, payload = invalid, nil
+	}
+	if s.after != nil {
+		s.after(c)
 	}
 	s.replying <- struct{}{}
 	defer func() { <-s.replying }()

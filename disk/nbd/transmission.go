@@ -38,7 +38,6 @@ var commands = [...]uint16{
 //	request  magic:4 flags:2 command:2 cookie:8 offset:8 length:4 [a write's data]
 //	reply    magic:4 error:4 cookie:8 [a successful read's data]
 type transmission struct {
-	conn    net.Conn
 	in      *bufio.Reader
 	request [28]byte
 	reply   [16]byte
@@ -46,24 +45,20 @@ type transmission struct {
 
 func newTransmission(conn net.Conn) *transmission {
 	// A reply of one block takes one system call; a large one bypasses the buffer.
-	return &transmission{conn: conn, in: bufio.NewReaderSize(conn, 8<<10)}
+	return &transmission{in: bufio.NewReaderSize(conn, 8<<10)}
 }
 
-// Send implements remote.Protocol.
-func (t *transmission) Send(r *remote.Request) error {
+// Encode implements remote.Protocol.
+func (t *transmission) Encode(r *remote.Request) net.Buffers {
 	message := net.Buffers{t.header(commands[r.Op], r)}
 	if r.Op == remote.Write {
 		message = append(message, r.Data)
 	}
-	_, err := message.WriteTo(t.conn)
-	return err
+	return message
 }
 
 // Goodbye implements remote.Protocol.
-func (t *transmission) Goodbye() error {
-	_, err := t.conn.Write(t.header(cmdDisconnect, &remote.Request{}))
-	return err
-}
+func (t *transmission) Goodbye() []byte { return t.header(cmdDisconnect, &remote.Request{}) }
 
 func (t *transmission) header(command uint16, r *remote.Request) []byte {
 	b := be.AppendUint32(t.request[:0], requestMagic)
@@ -84,8 +79,7 @@ func (t *transmission) Receive(pending func(uint64) (*remote.Request, error)) (r
 	switch code := be.Uint32(t.reply[4:]); {
 	case err != nil:
 	case code == errShutdown:
-		// Such a server waits for its clients to leave.
-		err = errors.New("the server is shutting down")
+		return remote.Reply{Request: r, Refusal: remote.ErrShutdown}, nil
 	case code != 0:
 		return remote.Reply{Request: r, Refusal: refusal(code)}, nil
 	case r.Op == remote.Read:

@@ -161,7 +161,7 @@ func (t *Target) makeRoom(size int64) (disk.Device, error) {
 			return nil, err
 		}
 	}
-	return disk.NewWindow(part, 0, size)
+	return disk.NewWindow(part.Device, 0, size)
 }
 
 // resizeFile grows the file first, so that a size that the host refuses costs

@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"errors"
 	"io/fs"
-	"sync"
 	"syscall"
 
 	"github.com/inodefs/inodefs/disk"
@@ -15,10 +14,16 @@ type device struct {
 	link   *link
 	info   disk.Info
 	limits Limits
+	lane   disk.Lane
 
-	// patching is held while part of an aligned unit is read, changed and
-	// written back, so that two writes to one unit do not undo each other.
-	patching sync.Mutex
+	patching *unitLocks
+}
+
+// InLane implements disk.Queue.
+func (d *device) InLane(lane disk.Lane) disk.Device {
+	view := *d
+	view.lane = lane
+	return &view
 }
 
 // Info implements disk.Device.
@@ -38,43 +43,44 @@ func (d *device) read(p []byte, off int64) error {
 	}
 	start, length := d.widen(off, int64(len(p)))
 	if length == int64(len(p)) {
-		return d.exchange(Read, off, length, p)
+		_, err := d.exchange(Read, off, length, p)
+		return err
 	}
 	wide := make([]byte, length)
-	err := d.exchange(Read, start, length, wide)
+	_, err := d.exchange(Read, start, length, wide)
 	copy(p, wide[off-start:])
 	return err
 }
 
 // WriteAt implements disk.Device.
-func (d *device) WriteAt(p []byte, off int64) (int, error) {
-	if err := d.write(p, off); err != nil {
-		return 0, d.fail(Write, err)
+func (d *device) WriteAt(p []byte, off int64) (n int, err error) {
+	err = d.checkChange(off, int64(len(p)))
+	for n < len(p) && err == nil {
+		var sent int64
+		at, rest := off+int64(n), p[n:]
+		if whole := d.roundDown(int64(len(rest))); whole > 0 && at == d.roundDown(at) {
+			sent, err = d.exchange(Write, at, whole, rest)
+		} else {
+			sent, err = d.patch(rest, at)
+		}
+		n += int(sent)
 	}
-	return len(p), nil
+	return n, d.fail(Write, err)
 }
 
-func (d *device) write(p []byte, off int64) error {
-	if err := d.checkChange(off, int64(len(p))); err != nil || len(p) == 0 {
-		return err
+// patch writes as much of p as lies in one aligned unit, by reading the unit and
+// writing it back. It returns how much that is.
+func (d *device) patch(p []byte, off int64) (int64, error) {
+	start, unit := d.roundDown(off), make([]byte, d.limits.Align)
+	defer d.patching.lock(start)()
+	if err := d.read(unit, start); err != nil {
+		return 0, err
 	}
-	start, length := d.widen(off, int64(len(p)))
-	if length == int64(len(p)) {
-		return d.exchange(Write, off, length, p)
+	n := copy(unit[off-start:], p)
+	if _, err := d.exchange(Write, start, d.limits.Align, unit); err != nil {
+		return 0, err
 	}
-	d.patching.Lock()
-	defer d.patching.Unlock()
-	wide, unit := make([]byte, length), d.limits.Align
-	if err := d.read(wide[:unit], start); err != nil {
-		return err
-	}
-	if last := length - unit; last > 0 {
-		if err := d.read(wide[last:], start+last); err != nil {
-			return err
-		}
-	}
-	copy(wide[off-start:], p)
-	return d.exchange(Write, start, length, wide)
+	return int64(n), nil
 }
 
 // Flush implements disk.Device.
@@ -83,7 +89,7 @@ func (d *device) Flush() error {
 		return nil
 	}
 	r := &Request{Op: Flush}
-	if err := d.link.send(r); err != nil {
+	if err := d.link.send(r, d.lane); err != nil {
 		return d.fail(Flush, err)
 	}
 	return d.fail(Flush, r.wait())
@@ -98,7 +104,8 @@ func (d *device) Discard(off, length int64) error {
 		return d.fail(Discard, errors.ErrUnsupported)
 	}
 	start, end := d.roundUp(off), d.roundDown(off+length)
-	return d.fail(Discard, d.exchange(Discard, start, end-start, nil))
+	_, err := d.exchange(Discard, start, end-start, nil)
+	return d.fail(Discard, err)
 }
 
 // Close implements disk.Device. It waits for the writes in flight, but only
@@ -109,26 +116,38 @@ func (d *device) Close() error {
 }
 
 // exchange sends an aligned range in as many requests as it takes, and waits
-// for the answers unless they are writes.
-func (d *device) exchange(op Op, off, length int64, data []byte) (err error) {
-	limit := d.limits.MaxTransfer
-	if op == Discard {
-		limit = d.limits.MaxDiscard
-	}
+// for the answers unless they are ordinary writes. It returns how much was sent.
+func (d *device) exchange(op Op, off, length int64, data []byte) (sent int64, err error) {
 	var awaited []*Request
-	for at := int64(0); at < length && err == nil; at += limit {
-		r := &Request{Op: op, Off: off + at, Length: min(limit, length-at)}
+	for sent < length {
+		r := &Request{Op: op, Off: off + sent, Length: d.cut(op, length-sent)}
 		if data != nil {
-			r.Data = data[at:][:r.Length]
+			r.Data = data[sent:][:r.Length]
 		}
-		if err = d.link.send(r); err == nil && op != Write {
+		if err = d.link.send(r, d.lane); err != nil {
+			break
+		}
+		if sent += r.Length; op != Write || d.lane.Urgent {
 			awaited = append(awaited, r)
 		}
 	}
 	for _, r := range awaited {
 		err = cmp.Or(err, r.wait())
 	}
-	return err
+	return sent, err
+}
+
+// cut returns how much of an aligned length goes in the next request.
+func (d *device) cut(op Op, length int64) int64 {
+	if op == Discard {
+		return min(length, d.limits.MaxDiscard)
+	}
+	// Less than a page would cost the server's host a read.
+	grain := max(d.limits.Align, 4096)
+	if length > grain {
+		length = min(length, max(d.link.portion(op)/grain, 1)*grain)
+	}
+	return min(length, d.limits.MaxTransfer)
 }
 
 // widen returns the smallest aligned range that holds the given one.

@@ -1,6 +1,7 @@
 package remote
 
 import (
+	"context"
 	"errors"
 	"fmt"
 	"io"
@@ -8,6 +9,7 @@ import (
 	"net/url"
 	"os"
 	"slices"
+	"strings"
 	"syscall"
 	"time"
 
@@ -41,6 +43,9 @@ func ParseURL(name string, others ...string) (*url.URL, Address, error) {
 	if u.User != nil || u.Fragment != "" || u.Opaque != "" {
 		return nil, addr, errors.New("the address may have only a host, a port, a path and parameters")
 	}
+	// Package url reads a query as a web form, in which + is a space and ; is
+	// forbidden. In a URI each is itself.
+	u.RawQuery = strings.NewReplacer("+", "%2B", ";", "%3B").Replace(u.RawQuery)
 	query, err := url.ParseQuery(u.RawQuery)
 	if err != nil {
 		return nil, addr, err
@@ -63,8 +68,15 @@ func ParseURL(name string, others ...string) (*url.URL, Address, error) {
 // Dial connects to a server, shakes hands within the timeout, and returns the
 // device. Its errors leave it to the caller to name the address.
 func Dial(addr Address, handshake func(net.Conn) (Export, error)) (disk.Device, error) {
-	conn, err := net.DialTimeout(addr.Network, addr.Target, addr.Timeout)
-	if err != nil {
+	ctx, cancel := context.WithCancel(context.Background())
+	defer cancel()
+	watchdog := newWatchdog(addr.Timeout, cancel)
+	watchdog.start(1)
+	conn, err := new(net.Dialer).DialContext(ctx, addr.Network, addr.Target)
+	if watchdog.stop(); err != nil {
+		if ctx.Err() != nil {
+			err = os.ErrDeadlineExceeded
+		}
 		var call *os.SyscallError
 		if errors.As(err, &call) {
 			return nil, fmt.Errorf("cannot connect: %w; is the server running?", call.Err)
@@ -84,11 +96,10 @@ func Dial(addr Address, handshake func(net.Conn) (Export, error)) (disk.Device, 
 
 // Attach is Dial on a connection that is already made. The device closes it.
 func Attach(conn net.Conn, addr Address, handshake func(net.Conn) (Export, error)) (disk.Device, error) {
-	if err := conn.SetDeadline(time.Now().Add(addr.Timeout)); err != nil {
-		return nil, err
-	}
+	watchdog := watch(conn, addr.Timeout)
+	watchdog.start(1)
 	export, err := handshake(conn)
-	if err == nil {
+	if watchdog.stop(); err == nil {
 		err = conn.SetDeadline(time.Time{})
 	}
 	var opErr *net.OpError
@@ -99,8 +110,9 @@ func Attach(conn net.Conn, addr Address, handshake func(net.Conn) (Export, error
 	}
 	size := export.Size - export.Size%export.Limits.Align
 	return &device{
-		link:   newLink(conn, export.Protocol, addr.Timeout),
-		info:   disk.Info{Name: addr.Name, Size: size, ReadOnly: export.ReadOnly},
-		limits: export.Limits,
+		link:     newLink(conn, export.Protocol, addr.Timeout),
+		info:     disk.Info{Name: addr.Name, Size: size, ReadOnly: export.ReadOnly},
+		limits:   export.Limits,
+		patching: new(unitLocks),
 	}, nil
 }

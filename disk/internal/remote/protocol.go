@@ -9,12 +9,20 @@
 // or a flush, every later write and flush fails, and so does a read of what
 // was not written.
 //
+// The bytes in flight are kept to what the link carries in a moment, and urgent
+// requests pass those that wait, so the claim's heartbeat is never far behind.
+//
 // A connection that breaks or falls silent fails the device for good. There is
 // no reconnecting: a server that restarted has lost what it had not flushed,
 // and would report success all the same.
 package remote
 
-import "time"
+import (
+	"fmt"
+	"net"
+	"syscall"
+	"time"
+)
 
 // An Op is what a request asks for.
 type Op int
@@ -37,12 +45,16 @@ type Request struct {
 	Length int64
 
 	// Data is where a read's bytes go, or what a write sends. That of a write
-	// may be used only during Send.
+	// may be used only until it is sent.
 	Data []byte
 
-	done chan struct{} // closed once err is set and Data is no longer used
-	err  error
+	urgent bool
+	sent   time.Time
+	done   chan struct{} // closed once err is set and Data is no longer used
+	err    error
 }
+
+func (r *Request) carriesData() bool { return r.Op == Read || r.Op == Write }
 
 func (r *Request) overlaps(other *Request) bool {
 	return r.Off < other.Off+other.Length && other.Off < r.Off+r.Length
@@ -50,9 +62,6 @@ func (r *Request) overlaps(other *Request) bool {
 
 // mustFollow reports whether r may be sent only once earlier is answered.
 func (r *Request) mustFollow(earlier *Request) bool {
-	if r.Op == Flush {
-		return earlier.Op == Write
-	}
 	return r.overlaps(earlier) && (r.Op != Read || earlier.Op != Read)
 }
 
@@ -62,18 +71,23 @@ type Reply struct {
 	Refusal error // why the server did not do it; nil if it did
 }
 
-// A Protocol encodes requests onto a connection and decodes the replies. One
-// call of Receive may run beside one of Send or Goodbye. An error from any of
-// them ends the connection.
+// ErrShutdown is the Refusal of a server that waits for its clients to leave.
+// The device makes no more requests, awaits those in flight, and says goodbye.
+var ErrShutdown = fmt.Errorf("the server is shutting down: %w", syscall.EIO)
+
+// A Protocol encodes requests, and decodes the replies from a connection. One
+// call of Receive may run beside one of Encode or Goodbye. An error from it ends
+// the connection.
 type Protocol interface {
-	Send(r *Request) error
+	// Encode returns a request's message, which is good until the next call.
+	Encode(r *Request) net.Buffers
 
 	// Receive waits for a reply, and fills in the Data of a read. pending finds
 	// an unanswered request by its ID, or fails.
 	Receive(pending func(id uint64) (*Request, error)) (Reply, error)
 
-	// Goodbye tells the server that no request will follow.
-	Goodbye() error
+	// Goodbye returns the message that says that no request will follow.
+	Goodbye() []byte
 }
 
 // Limits are what a server accepts, in bytes. Each is a multiple of Align.
@@ -87,10 +101,12 @@ const (
 	// DefaultTimeout is how long the oldest request may go unanswered.
 	DefaultTimeout = 30 * time.Second
 
+	// Farewell is how long a server is given to answer a goodbye.
+	Farewell = time.Second
+
 	// A flush is given this many timeouts: it may have gigabytes to write.
 	flushPatience = 4
 
-	// maxPending bounds the requests in flight, and so the work that a flush
-	// or a heartbeat can find ahead of it.
+	// maxPending bounds the requests in flight, urgent ones aside.
 	maxPending = 32
 )
