@@ -128,7 +128,7 @@ $(STAGE)/share: $(SOURCES)
 
 # The long runs, which CI leaves out.
 
-SOAKS    := soak-crashes soak-kills soak-model soak-mount soak-repair soak-resize
+SOAKS    := soak-crashes soak-kills soak-model soak-mount soak-pauses soak-repair soak-resize
 STATES   ?= 1000000
 SEED     ?= $(shell date +%s)
 FUZZTIME ?= 10m
@@ -153,6 +153,9 @@ soak-model: ## hold the engine to its model for 8,000 random workloads
 
 soak-mount: ## hold a mount to a folder of the host for MOUNTTIME in each cache mode, from SEED on
 	$(GO) test -count=1 -v -timeout 0 ./integration -run MountAgreesWithTheHost -twin-time $(MOUNTTIME) -twin-seed $(SEED)
+
+soak-pauses: ## pause a remote writer at each request, for many lengths of time
+	$(GO) test -count=1 -timeout 1h ./disk/nbd -run 'Paused|LandsLate' -every-pause
 
 soak-repair: ## damage every block in every way, and cut repairs short everywhere
 	INODEFS_SOAK=1 $(GO) test -count=1 -v -timeout 1h -run 'Damage|Repair' ./fsys/check

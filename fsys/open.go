@@ -28,10 +28,12 @@ func Open(dev disk.Device, opts Options) (*Engine, error) {
 	if err != nil {
 		return nil, adviseRepair(err)
 	}
+	guarded := claimed
 	if dev.Info().Lock == "" { // a remote disk, in which no host reads ahead
 		claimed = readahead.New(claimed)
 	}
 	e := &Engine{dev: newDevice(claimed, opts), opts: opts}
+	claim.Notify(guarded, opts.Report, func(err error) { _ = e.dev.fail(err) })
 	if err := e.start(); err != nil {
 		_ = claimed.Close() // the first error says more
 		return nil, adviseRepair(err)

@@ -33,8 +33,8 @@ type Options struct {
 	// called from many goroutines at once, and must not call the volume.
 	Now func() time.Time
 
-	// Report is told of damage and of the device's failure, each as one line,
-	// whether or not a caller also gets the error. It is called as Now is.
+	// Report is told of damage and of the device's failure or silence, each as one
+	// line, whether or not a caller also gets the error. It is called as Now is.
 	Report func(error)
 }
 

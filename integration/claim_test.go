@@ -130,3 +130,18 @@ func TestARemoteReaderGoesStaleWhenAWriterHasBeen(t *testing.T) {
 		t.Error("the log does not say what happened")
 	}
 }
+
+func TestAServerThatAdmitsOneClientKeepsAStoppedWritersVolume(t *testing.T) {
+	t.Parallel()
+	url := nbdkit(t, "--filter=limit", "file", blankFile(t), "limit=1").url
+	inodefs(t, "mkfs", url)
+	img := imageAt(t, url)
+	img.mount()
+	must(t, img.daemon.Process.Signal(syscall.SIGSTOP))
+	refusal := try(t, program(t), "put", url, "doc.go", "/successor")
+	must(t, img.daemon.Process.Signal(syscall.SIGCONT))
+	wantRefusal(t, refusal, 1, "the server")
+	must(t, writeSynced(img.at("file"), []byte("still mine")))
+	img.unmount()
+	img.check()
+}

@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"slices"
 	"syscall"
+	"time"
 
 	"github.com/inodefs/inodefs/disk"
 	"github.com/inodefs/inodefs/disk/layout"
@@ -28,18 +29,63 @@ func eraseSuperblocks(dev disk.Device, last layout.Addr) error {
 	if err := refuseInUse(dev); err != nil {
 		return err
 	}
-	// The copies go first: a volume opens without them, but not with one alone.
-	if err := erase(dev, slices.Compact([]layout.Addr{last, old.Last(), 0})...); err != nil {
-		return err
-	}
-	if bytes.Equal(readClaims(dev, old), before) {
-		return nil
-	}
-	holder := layout.ReadHolder(dev, old)
-	if holder == "" {
+	look := func() error {
+		if bytes.Equal(readClaims(dev, old), before) {
+			return nil
+		}
+		if holder := layout.ReadHolder(dev, old); holder != "" {
+			return fmt.Errorf("%s %w", holder, errOpened)
+		}
 		return nil // it has left again
 	}
-	return cmp.Or(old.WriteCopies(dev, 0, old.Last()), fmt.Errorf("%s has just opened it: %w", holder, syscall.EBUSY))
+	// The copies go first: a volume opens without them, but not with one alone.
+	for _, addr := range slices.Compact([]layout.Addr{last, old.Last(), 0}) {
+		if err = eraseAfter(look, dev, addr); err != nil {
+			break
+		}
+	}
+	if err == nil {
+		err = look()
+	}
+	if errors.Is(err, errOpened) {
+		return cmp.Or(restore(dev, old), err)
+	}
+	return err
+}
+
+var errOpened = fmt.Errorf("has just opened it: %w", syscall.EBUSY)
+
+// eraseAfter erases a block just after look has allowed it. If this process is
+// paused in between it looks again, since on a server with large blocks the write
+// would put back the claim as it was, and so hide a writer who has come.
+func eraseAfter(look func() error, dev disk.Device, addr layout.Addr) error {
+	for fresh := 20 * time.Millisecond; ; fresh *= 4 { // the cause may be a slow link
+		asked := time.Now().Round(0) // the wall clock counts a machine's sleep too
+		if err := look(); err != nil {
+			return err
+		}
+		lane := disk.Lane{InTime: func() bool { return time.Since(asked) < fresh }}
+		if err := erase(lane.On(dev), addr); !errors.Is(err, disk.ErrLate) {
+			return err
+		}
+	}
+}
+
+// restore puts back those copies of a superblock that are gone, unless the writer
+// who came has made another.
+func restore(dev disk.Device, old *layout.Superblock) error {
+	if now, err := layout.ReadSuperblock(dev); err == nil && *now != *old {
+		return nil
+	}
+	for _, addr := range [...]layout.Addr{0, old.Last()} {
+		if _, err := layout.ReadCopy(dev, addr); err == nil {
+			continue
+		}
+		if err := old.WriteCopies(dev, addr); err != nil {
+			return err
+		}
+	}
+	return nil
 }
 
 func refuseInUse(dev disk.Device) error {

@@ -34,6 +34,7 @@ const (
 //	 80  lock    16       192  holder  320, likewise
 //	 96  since   i64      512  count   u64, of beats
 //	104  pid     u32      520  time    i64, of the last beat
+//	108  delay   u32, in milliseconds
 //
 // Times are nanoseconds since 1970, by the holder's clock.
 type Claim struct {
@@ -43,6 +44,9 @@ type Claim struct {
 	PID    uint32
 	Host   string
 	Holder string // what the volume is open for, such as "mounted on /mnt"
+
+	// Delay is how long after reading the claim the holder may still act on what it saw.
+	Delay time.Duration
 }
 
 // LockDigest returns what a claim records of a disk.Info's Lock.
@@ -78,6 +82,7 @@ func (c Claim) Encode(sb *Superblock, addr Addr) []byte {
 		le.PutUint64(b[96:], uint64(c.Since.UnixNano()))
 	}
 	le.PutUint32(b[104:], c.PID)
+	le.PutUint32(b[108:], uint32(c.Delay.Milliseconds()))
 	copy(b[128:128+MaxClaimHost], c.Host)
 	copy(b[192:ClaimBeatOffset], c.Holder)
 	Seal(b, sb.Salt, 0)
@@ -103,6 +108,7 @@ func DecodeClaim(sb *Superblock, addr Addr, block []byte) (Claim, error) {
 		PID:    le.Uint32(b[104:]),
 		Host:   string(bytes.TrimRight(b[128:128+MaxClaimHost], "\x00")),
 		Holder: string(bytes.TrimRight(b[192:ClaimBeatOffset], "\x00")),
+		Delay:  time.Duration(le.Uint32(b[108:])) * time.Millisecond,
 	}, nil
 }
 

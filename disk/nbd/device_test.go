@@ -93,7 +93,7 @@ func TestWritesOverlapInTimeUpToABoundAndFlushFollowsThemAll(t *testing.T) {
 		}
 		dev, began := s.open(t), time.Now()
 		for i := range int64(writes) {
-			mustWrite(t, dev, block, i*4096)
+			mustWrite(t, dev, block[:1024], i*4096) // too small for their bytes to be the bound
 		}
 		if err := dev.Flush(); err != nil {
 			t.Fatal(err)
@@ -241,5 +241,70 @@ func TestCloseWaitsForWritesInFlight(t *testing.T) {
 			t.Fatal(err)
 		}
 		wantBytes(t, s.medium, block, 0)
+	})
+}
+
+func TestAServerThatIsShuttingDownIsLeftInGoodOrder(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		s := newFakeServer()
+		s.before = func(c command) uint32 {
+			if c.Kind == cmdRead {
+				return errShutdown
+			}
+			time.Sleep(3 * time.Second)
+			if s.toldGoodbye.Load() {
+				t.Error("the client left with a request in flight")
+			}
+			return 0
+		}
+		dev := s.open(t)
+		mustWrite(t, dev, block, 0)
+		_, readErr := dev.ReadAt(make([]byte, 512), 1<<20)
+		_, writeErr := dev.WriteAt(block, 8192)
+		wantError(t, readErr, "shutting down")
+		wantError(t, writeErr, "shutting down")
+		if time.Sleep(4 * time.Second); !s.toldGoodbye.Load() {
+			t.Error("the client sent no NBD_CMD_DISC")
+		}
+	})
+}
+
+func TestAnUrgentRequestPassesThoseThatWait(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		s := newFakeServer()
+		s.throttle(&line{rate: 128 << 10}, &line{rate: 128 << 10}, 0)
+		dev, err := disk.NewWindow(s.open(t), 4096, exportSize-4096)
+		must(t, err)
+		var writers sync.WaitGroup
+		for i := range int64(6) {
+			writers.Go(func() { mustWrite(t, dev, make([]byte, 1<<20), (i+1)<<20) })
+		}
+		for range 20 {
+			time.Sleep(time.Second)
+			began := time.Now()
+			mustWrite(t, disk.Lane{Urgent: true}.On(dev), block, 0)
+			wantBytes(t, s.medium, block, 4096)
+			if took := time.Since(began); took > 400*time.Millisecond {
+				t.Errorf("took %v", took)
+			}
+		}
+		writers.Wait()
+	})
+}
+
+func TestAChangeThatGrowsLateInTheQueueStaysThere(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		s := newFakeServer()
+		s.before = slowly(cmdWrite, time.Second)
+		dev, began := s.open(t), time.Now()
+		brief := disk.Lane{InTime: func() bool { return time.Since(began) < time.Second/2 }}.On(dev)
+		want := bytes.Repeat(block, 256)
+		n, err := brief.WriteAt(want, 0)
+		if !errors.Is(err, disk.ErrLate) || n == 0 || !errors.Is(brief.Discard(0, 4096), disk.ErrLate) {
+			t.Errorf("wrote %d bytes, with error %v", n, err)
+		}
+		clear(want[n:])
+		wantBytes(t, brief, want, 0)
+		must(t, dev.Flush())
 	})
 }

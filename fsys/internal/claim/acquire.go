@@ -24,28 +24,42 @@ import (
 // Whatever was read before Acquire, sb too, may be a previous writer's past.
 func Acquire(dev disk.Device, sb *layout.Superblock, holder string) (disk.Device, error) {
 	s := newSite(dev, sb)
-	before, asked, err := s.awaitSilence()
+	before, err := s.awaitSilence()
 	if err != nil {
 		return nil, err
 	}
-	own, other := layout.ClaimLocked, layout.ClaimLockless
+	a := &arrival{site: s, seen: before, own: layout.ClaimLocked, other: layout.ClaimLockless}
 	if s.lock == "" {
-		own, other = other, own
+		a.own, a.other = a.other, a.own
 	}
-	block := s.newClaim(holder).Encode(sb, before[own].addr)
-	mine := slot{addr: before[own].addr, block: block}
-	if err := s.writeRecord(before[own], block); err != nil {
-		return nil, err
-	}
+	var left *traces
 	if s.lock != memoryLock {
-		if err := s.contest(mine, before[own], before[other], asked); err != nil {
-			return nil, err
-		}
+		left = s.sightTraces()
 	}
-	if err := s.evict(before[other]); err != nil {
+	addr := before[a.own].addr
+	mine := slot{addr: addr, block: s.newClaim(holder).Encode(sb, addr)}
+	asked, err := a.writeRecord(a.own, mine.block)
+	if err == nil && s.lock != memoryLock {
+		err = a.contest(mine, before[a.own], asked)
+	}
+	if err == nil {
+		err = a.evict()
+	}
+	if err != nil {
 		return nil, err
 	}
-	return newGuard(s, mine)
+	t, err := beginTenure(a, mine, left, asked)
+	if err != nil {
+		return nil, err
+	}
+	return newGuard(t), nil
+}
+
+// An arrival is a writer on its way to holding the claim.
+type arrival struct {
+	site
+	own, other int   // which block is for its kind of writer, and which is not
+	seen       slots // the blocks as it last found or left them
 }
 
 var hostname = sync.OnceValue(func() string {
@@ -61,90 +75,133 @@ func (s site) newClaim(holder string) layout.Claim {
 	}
 	copy(c.Token[:], rand.Text())
 	c.Host, c.PID, c.Since = hostname(), uint32(os.Getpid()), time.Now()
+	if s.lock == "" { // a late beat in a file overwrites nobody
+		c.Delay = s.fresh()
+	}
 	return c
 }
 
-// writeRecord puts the record of block over old, and leaves the beat alone.
-func (s site) writeRecord(old slot, block []byte) error {
-	if !old.unreadable { // a bad sector heals only if it is written whole
-		block = block[:layout.ClaimBeatOffset]
-	}
-	_, err := s.dev.WriteAt(block, old.addr.Offset())
-	return err
+// write bids to put p at the start of a block.
+func (a *arrival) write(index int, p []byte) (asked time.Time, err error) {
+	b := &a.seen[index]
+	asked, err = a.bid(a.still(a.seen), p, b.addr.Offset())
+	b.block = append(bytes.Clone(p), b.block[len(p):]...)
+	return asked, err
 }
 
-// contest finds out whether anyone has moved since asked, when the blocks were
-// own and other. The record of mine has just been written over own.
-func (s site) contest(mine, own, other slot, asked time.Time) error {
-	if s.lock == "" {
+// writeRecord bids with the record of block, and leaves the beat alone.
+func (a *arrival) writeRecord(index int, block []byte) (time.Time, error) {
+	if !a.seen[index].unreadable { // a bad sector heals only if it is written whole
+		block = block[:layout.ClaimBeatOffset]
+	}
+	return a.write(index, block)
+}
+
+// await lets the time pass that a bid needs, and the time in which the holder of
+// displaced, if it has just woken, could make one that rests on an earlier look.
+func (a *arrival) await(asked time.Time, displaced slot) error {
+	if a.lock == "" {
 		// A remote write may still be on its way until it is flushed.
-		if err := s.dev.Flush(); err != nil {
+		if err := a.dev.Flush(); err != nil {
 			return err
 		}
-		if elapsed(asked) < settle {
-			time.Sleep(settle)
-		} else {
-			// We were too slow for a rival's pause to cover, and may have
-			// overwritten a winner, whose lease must now run out.
-			time.Sleep(lapse)
+	}
+	wait := cover(asked)
+	if c, err := layout.DecodeClaim(a.sb, displaced.addr, displaced.block); err == nil {
+		wait = max(wait, min(c.Delay, lease)+settle)
+	}
+	time.Sleep(wait)
+	return nil
+}
+
+// contest finds out whether anyone has moved since the bid that put the record of
+// mine over that of displaced.
+func (a *arrival) contest(mine, displaced slot, asked time.Time) error {
+	if a.lock == "" {
+		if err := a.await(asked, displaced); err != nil {
+			return err
 		}
 	}
-	after, err := s.read()
+	after, err := a.read()
 	if err != nil {
 		return err
 	}
-	ownNow, otherNow := after[0], after[1]
-	if ownNow.addr != own.addr {
-		ownNow, otherNow = otherNow, ownNow
-	}
+	own, other := after[a.own], after[a.other]
 	switch {
-	case !bytes.Equal(ownNow.record(), mine.record()):
-		return s.busy(ownNow)
-	case !bytes.Equal(ownNow.beat(), own.beat()):
-		// The holder that we displaced has woken. Our record stays, to keep
-		// others out until it has noticed.
-		return s.busy(own)
-	case s.moved(other, otherNow):
-		_ = s.free(own.addr) // if this fails, the record lapses
-		return s.busy(otherNow)
+	case !bytes.Equal(own.record(), mine.record()):
+		return a.busy(own)
+	case !bytes.Equal(own.beat(), displaced.beat()):
+		// Its holder has woken. Our record stays, to keep others out until that
+		// one has noticed.
+		return a.busy(displaced)
+	case a.moved(a.seen[a.other], other):
+		a.withdraw(mine)
+		return a.busy(other)
 	}
 	return nil
 }
 
+// withdraw frees the block that holds mine. If that fails, the record lapses.
+func (a *arrival) withdraw(mine slot) {
+	if _, err := a.bid(func() error { return a.holds(mine) }, layout.FreeClaim(a.sb, mine.addr), mine.addr.Offset()); err == nil {
+		_ = a.publish()
+	}
+}
+
 // evict frees the block of the other kind of writer, which was found dead or
 // free. That tells its holder, if it was only asleep, that it has been replaced.
-func (s site) evict(dead slot) error {
-	free := layout.FreeClaim(s.sb, dead.addr)
+func (a *arrival) evict() error {
+	dead := a.seen[a.other]
+	free := layout.FreeClaim(a.sb, dead.addr)
 	if bytes.Equal(dead.block, free) {
 		return nil
 	}
-	if s.held(dead) {
-		if err := s.writeRecord(dead, free); err != nil {
-			return err
+	if a.held(dead) {
+		asked, err := a.writeRecord(a.other, free)
+		if err == nil && a.mayWake(dead) {
+			err = a.await(asked, dead)
 		}
-		after, err := s.read()
 		if err != nil {
 			return err
 		}
-		if !bytes.Equal(after[dead.addr-s.sb.Claim.Start].beat(), dead.beat()) {
-			return s.busy(dead) // our own record stays, as in contest
+		after, err := a.read()
+		if err != nil {
+			return err
+		}
+		if !bytes.Equal(after[a.other].beat(), dead.beat()) {
+			return a.busy(dead) // our own record stays, as in contest
 		}
 	}
-	return s.free(dead.addr)
+	if _, err := a.write(a.other, free); err != nil {
+		return err
+	}
+	return a.publish()
 }
 
-// free gives a block the bytes that mkfs gave it. Under a lock that needs no
-// flush: a claim that a power cut brings back is only a dead one.
-func (s site) free(addr layout.Addr) error {
-	if _, err := s.dev.WriteAt(layout.FreeClaim(s.sb, addr), addr.Offset()); err != nil || s.lock != "" {
-		return err
+// mayWake reports whether the holder of a dead claim could be only asleep.
+func (s site) mayWake(dead slot) bool {
+	c, err := layout.DecodeClaim(s.sb, dead.addr, dead.block)
+	return err == nil && s.lock != memoryLock && c.Lock != layout.LockDigest(memoryLock)
+}
+
+// publish completes the freeing of a block. Under a lock that needs no flush: a
+// claim that a power cut brings back is only a dead one.
+func (s site) publish() error {
+	if s.lock != "" {
+		return nil
 	}
 	return s.dev.Flush()
 }
 
-// elapsed returns the time since t by the clock that has moved more. The
-// monotonic one stands still while the machine is suspended.
-func elapsed(t time.Time) time.Duration {
-	now := time.Now()
-	return max(now.Sub(t), now.Round(0).Sub(t.Round(0)))
+// holds returns errLost unless the record of mine is on the device. It reads the
+// beat too, so that a device that writes behind must have completed the last.
+func (s site) holds(mine slot) error {
+	now := slot{block: make([]byte, layout.ClaimBeatOffset+disk.SectorSize)}
+	if _, err := s.dev.ReadAt(now.block, mine.addr.Offset()); err != nil {
+		return err
+	}
+	if !bytes.Equal(now.record(), mine.record()) {
+		return errLost
+	}
+	return nil
 }

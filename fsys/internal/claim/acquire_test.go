@@ -78,6 +78,18 @@ func TestADeadWritersClaimLapses(t *testing.T) {
 	})
 }
 
+func TestATakeoverAllowsForTheDelayThatTheClaimStatesUpToALease(t *testing.T) {
+	for stated, allowed := range map[time.Duration]time.Duration{2 * time.Second: 2 * time.Second, time.Hour: lease} {
+		for _, lock := range []string{"", "a"} {
+			withVolume(t, func(v volume) {
+				addr := v.sb.Claim.Start + layout.ClaimLockless
+				v.poke(layout.Claim{Token: [16]byte{1}, Delay: stated}.Encode(v.sb, addr), addr.Offset())
+				v.takes(lapse+allowed+settle, lapse+allowed+2*settle, func() { v.acquire(v.path(lock), "") })
+			})
+		}
+	}
+}
+
 func TestAClaimThatMustBeDeadIsTakenAtOnce(t *testing.T) {
 	for _, c := range []struct {
 		first, second string

@@ -3,28 +3,34 @@
 // A volume has two claim blocks: one for writers that hold a file lock, which
 // already keeps them from each other, and one for writers that hold none. A
 // block has a record, which says whose it is, and in another sector a beat,
-// which its holder changes every second. Three rules do the work.
+// which its holder changes every second. A claim is dead after a silence, and a
+// beat gives a lease that is shorter. Every change to the volume, the next beat
+// too, leaves the process only under a lease. Four rules do the rest.
 //
 // A writer writes its record and then reads the other block. Of two writers on
 // different blocks at least one sees the other, with no waiting.
 //
-// A writer with no lock then pauses, and reads its own record back. Any rival
-// that also found the block free has written by then, and the last one wins.
+// A write to the claim without a lease is a bid, and leaves only just after a
+// look has found it due. A server with large blocks makes it rewrite what lies
+// around it, and so it may undo a rival's bid. The bidder therefore waits until
+// any such rival has written, and looks again: the last one wins.
 //
-// A holder writes its beat and then reads its record; one who takes over a dead
-// claim writes the record and then reads the beat. Again at least one sees the
-// other. So a beat that finds the record intact gives a lease, shorter than the
-// silence that a successor must wait out, and the holder writes only under it.
+// A holder whose lease has run out bids with a beat, and one who takes over a
+// dead claim bids with a record. Each then looks for the other's write. A holder
+// that is far from the disk says so in its record, and is waited for longer.
 //
-// None of this needs a flush, only that all parties see each other's completed
-// writes. It cannot stop a write that stalls on its way for longer than the
-// lease, nor two writers with different locks who start in the same instant:
-// in each case the loser stops at its next beat.
+// A holder whose lease has run out must also prove that nobody has come and
+// gone, by the traces that every writer leaves outside the claim.
+//
+// All parties must see each other's completed writes. No client can stop a write
+// that is held up after it has left. If that was a beat, the holder writes
+// nothing else until any successor has had time to show itself or to stop.
 package claim
 
 import (
 	"bytes"
 	"fmt"
+	"sync/atomic"
 	"syscall"
 	"time"
 
@@ -37,7 +43,7 @@ const (
 	beatInterval = time.Second
 	lease        = 4 * time.Second        // how long a beat lets its holder write
 	lapse        = 5 * time.Second        // the silence after which a claim is dead
-	settle       = 500 * time.Millisecond // the pause of a writer with no lock
+	settle       = 500 * time.Millisecond // how long a bid has to land
 )
 
 const pollInterval = 100 * time.Millisecond
@@ -48,13 +54,18 @@ var memoryLock = disk.NewMemory(0).Info().Lock
 
 // A site is a volume's claim blocks, as one party reaches them.
 type site struct {
-	dev  disk.Device
-	sb   *layout.Superblock
-	lock string
+	whole disk.Device
+	dev   disk.Device // whole, in the urgent lane
+	sb    *layout.Superblock
+	lock  string
+
+	quickest *atomic.Int64 // the least time that a read of the blocks has taken
 }
 
 func newSite(dev disk.Device, sb *layout.Superblock) site {
-	return site{dev: dev, sb: sb, lock: dev.Info().Lock}
+	s := site{whole: dev, dev: disk.Lane{Urgent: true}.On(dev), sb: sb, lock: dev.Info().Lock, quickest: new(atomic.Int64)}
+	s.quickest.Store(int64(lease))
+	return s
 }
 
 // A slot is one claim block as it was read.
@@ -70,11 +81,16 @@ type slots [layout.ClaimBlocks]slot
 func (s slot) record() []byte { return s.block[:layout.ClaimBeatOffset] }
 func (s slot) beat() []byte   { return s.block[layout.ClaimBeatOffset:][:disk.SectorSize] }
 
+// beaten reports whether a block has had a beat since it was last freed.
+func (s slot) beaten() bool { return !bytes.Equal(s.beat(), make([]byte, disk.SectorSize)) }
+
 // read returns both blocks. One that cannot be read, on a device that otherwise
 // can, counts as damaged: a bad sector here must not cost the volume.
 func (s site) read() (found slots, err error) {
 	buf := make([]byte, len(found)*layout.BlockSize)
+	began := time.Now()
 	_, err = s.dev.ReadAt(buf, s.sb.Claim.Start.Offset())
+	s.quickest.Store(min(s.quickest.Load(), int64(elapsed(began))))
 	if err != nil {
 		if _, probe := s.dev.ReadAt(buf[:layout.BlockSize], 0); probe != nil {
 			return found, err
@@ -105,27 +121,48 @@ func (s site) moved(before, after slot) bool {
 	return !bytes.Equal(before.block, after.block) && s.held(after)
 }
 
+// still returns a look that fails if a writer has moved since the blocks were before.
+func (s site) still(before slots) func() error {
+	return func() error {
+		if s.lock == memoryLock {
+			return nil
+		}
+		found, err := s.read()
+		if err != nil {
+			return err
+		}
+		return s.refuseMoved(before, found)
+	}
+}
+
+func (s site) refuseMoved(before, after slots) error {
+	for i := range after {
+		if s.moved(before[i], after[i]) {
+			return s.busy(after[i])
+		}
+	}
+	return nil
+}
+
 // awaitSilence returns once no claim is alive, or fails on seeing one that is.
-// It gives the blocks as last read, and when that read began.
-func (s site) awaitSilence() (found slots, asked time.Time, err error) {
-	asked = time.Now()
+// It gives the blocks as last read.
+func (s site) awaitSilence() (found slots, err error) {
+	asked := time.Now()
 	if found, err = s.read(); err != nil {
-		return found, asked, err
+		return found, err
 	}
 	for seen := time.Now(); !s.dead(found[0], seen, asked) || !s.dead(found[1], seen, asked); {
 		time.Sleep(pollInterval)
 		before := found
 		asked = time.Now()
 		if found, err = s.read(); err != nil {
-			return found, asked, err
+			return found, err
 		}
-		for i := range found {
-			if s.moved(before[i], found[i]) {
-				return found, asked, s.busy(found[i])
-			}
+		if err := s.refuseMoved(before, found); err != nil {
+			return found, err
 		}
 	}
-	return found, asked, nil
+	return found, nil
 }
 
 // dead reports whether nobody holds a block that was the same at seen and at now.

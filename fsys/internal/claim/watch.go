@@ -21,8 +21,9 @@ var ErrStale = fmt.Errorf("a writer has come since the volume was opened for rea
 // with ESTALE from the time that one has come. The device's Close leaves dev open.
 func Watch(dev disk.Device, sb *layout.Superblock) (disk.Device, error) {
 	w := &watcher{site: newSite(dev, sb)}
+	w.dev = dev // a reader has no heartbeat, and nothing urgent
 	var err error
-	if w.claims, _, err = w.awaitSilence(); err != nil {
+	if w.claims, err = w.awaitSilence(); err != nil {
 		return nil, err
 	}
 	if w.lock != "" {

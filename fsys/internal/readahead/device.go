@@ -31,11 +31,10 @@ const (
 	maxFetches = 8
 
 	// Fewer are allowed once a fetch takes this long, since a read that somebody
-	// waits for, or the claim's heartbeat, queues behind them all.
+	// waits for queues behind them all.
 	slowFetch = 500 * time.Millisecond
 
-	// None is allowed until a read shows that a chunk would take less than this,
-	// which is well within the claim's lease.
+	// None is allowed until a read shows that a chunk would take less than this.
 	hopelessFetch = 2 * time.Second
 )
 
