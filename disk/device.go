@@ -48,6 +48,10 @@ type Info struct {
 	// device that others may have open for writing at the same time, and
 	// "memory" for one that no other process can reach.
 	Lock string
+
+	// SectorSize is the unit in which the device's partition table counts, in
+	// bytes. It is zero for a device that does not say, such as a regular file.
+	SectorSize int64
 }
 
 // A Resizer is a Device whose size can be changed.

@@ -30,8 +30,9 @@ type FileOptions struct {
 // together. The system drops the lock when the process ends, however it ends.
 type File struct {
 	file     *os.File
-	claim    io.Closer // keeps the kernel from mounting a block device; else nil
+	claim    *os.File // keeps the kernel from mounting a block device; else nil
 	size     atomic.Int64
+	sector   int64 // of a block device; else 0
 	lock     string
 	regular  bool
 	readOnly bool
@@ -92,11 +93,12 @@ func (f *File) prepare(size int64) error {
 	if err := f.acquire(); err != nil {
 		return f.fail("lock", err)
 	}
-	end, err := f.measure()
+	end, sector, err := f.measure()
 	if err != nil {
 		return f.fail("measure", err)
 	}
 	f.size.Store(end)
+	f.sector = sector
 	if size != 0 && f.regular {
 		if err := f.Resize(size); err != nil {
 			return err
@@ -111,7 +113,7 @@ func (f *File) prepare(size int64) error {
 
 // Info implements Device.
 func (f *File) Info() Info {
-	return Info{Name: f.file.Name(), Size: f.size.Load(), ReadOnly: f.readOnly, Lock: f.lock}
+	return Info{Name: f.file.Name(), Size: f.size.Load(), ReadOnly: f.readOnly, Lock: f.lock, SectorSize: f.sector}
 }
 
 // Regular reports whether f is a regular file, which can be resized.
@@ -207,8 +209,10 @@ func (f *File) checkChange(off, length int64) error {
 func (f *File) fail(op string, err error) error { return hostError(op, f.file.Name(), err) }
 
 // control runs a system call on the descriptor, which Close cannot free meanwhile.
-func (f *File) control(call func(fd uintptr) error) error {
-	conn, err := f.file.SyscallConn()
+func (f *File) control(call func(fd uintptr) error) error { return control(f.file, call) }
+
+func control(file *os.File, call func(fd uintptr) error) error {
+	conn, err := file.SyscallConn()
 	if err != nil {
 		return err
 	}

@@ -21,9 +21,10 @@ func (*File) holderIsClosing() bool { return false }
 
 func bootID() (string, error) { return unix.Sysctl("kern.bootsessionuuid") }
 
-func (f *File) measure() (size int64, err error) {
+func (f *File) measure() (size, sector int64, err error) {
 	if f.regular {
-		return f.file.Seek(0, io.SeekEnd)
+		size, err = f.file.Seek(0, io.SeekEnd)
+		return size, 0, err
 	}
 	err = f.control(func(fd uintptr) error {
 		unit, err := unix.IoctlGetInt(int(fd), getBlockSize)
@@ -31,10 +32,10 @@ func (f *File) measure() (size int64, err error) {
 			return err
 		}
 		count, err := unix.IoctlGetInt(int(fd), getBlockCount)
-		size = int64(unit) * int64(count)
+		size, sector = int64(unit)*int64(count), int64(unit)
 		return err
 	})
-	return size, err
+	return size, sector, err
 }
 
 // flush relies on Sync being F_FULLFSYNC, which empties the drive's cache too.

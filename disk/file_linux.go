@@ -34,22 +34,41 @@ func bootID() (string, error) {
 	return strings.TrimSpace(string(id)), err
 }
 
-func (f *File) measure() (int64, error) { return f.file.Seek(0, io.SeekEnd) }
+func (f *File) measure() (size, sector int64, err error) {
+	if size, err = f.file.Seek(0, io.SeekEnd); err != nil || f.regular {
+		return size, 0, err
+	}
+	err = f.control(func(fd uintptr) error {
+		unit, err := unix.IoctlGetUint32(int(fd), unix.BLKSSZGET)
+		sector = int64(unit)
+		return err
+	})
+	return size, sector, err
+}
 
 func (f *File) flush() error {
 	return f.control(func(fd uintptr) error { return unix.Fdatasync(int(fd)) })
 }
 
 func (f *File) discard(off, length int64) error {
-	return f.control(func(fd uintptr) error {
-		if f.regular {
+	if f.regular {
+		return f.control(func(fd uintptr) error {
 			return unix.Fallocate(int(fd), unix.FALLOC_FL_PUNCH_HOLE|unix.FALLOC_FL_KEEP_SIZE, off, length)
-		}
-		span := [2]uint64{uint64(off), uint64(length)}
+		})
+	}
+	// A block device takes only whole sectors.
+	start, end := (off+f.sector-1)/f.sector*f.sector, (off+length)/f.sector*f.sector
+	if start >= end {
+		return nil
+	}
+	// Through any descriptor but the exclusive one, the kernel fails with EBUSY
+	// when a cached page that reaches into the range is being changed.
+	return control(f.claim, func(fd uintptr) error {
+		span := [2]uint64{uint64(start), uint64(end - start)}
 		switch _, _, errno := unix.Syscall(unix.SYS_IOCTL, fd, unix.BLKDISCARD, uintptr(unsafe.Pointer(&span))); errno {
 		case 0:
 			return nil
-		case unix.EINVAL, unix.ENOTTY: // not aligned to the device's sectors, or not offered
+		case unix.EINVAL, unix.ENOTTY:
 			return errors.ErrUnsupported
 		default:
 			return errno

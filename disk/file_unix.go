@@ -47,7 +47,7 @@ func (f *File) release() {
 // claimDevice excludes those who do not heed the lock: the kernel's own
 // filesystems, and programs that came by another node of the same device.
 func (f *File) claimDevice() error {
-	claim, err := os.OpenFile(f.file.Name(), os.O_RDONLY|os.O_EXCL, 0)
+	claim, err := os.OpenFile(f.file.Name(), os.O_RDWR|os.O_EXCL, 0)
 	if errors.Is(err, unix.EBUSY) {
 		return ErrLocked
 	}

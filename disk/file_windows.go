@@ -48,7 +48,10 @@ func lockName(file windows.Handle) string {
 	return fmt.Sprintf("%s:%x:%x%08x", host, id.VolumeSerialNumber, id.FileIndexHigh, id.FileIndexLow)
 }
 
-func (f *File) measure() (int64, error) { return f.file.Seek(0, io.SeekEnd) }
+func (f *File) measure() (size, sector int64, err error) {
+	size, err = f.file.Seek(0, io.SeekEnd)
+	return size, 0, err
+}
 
 func (*File) seekData(int64) (int64, error) { return 0, errors.ErrUnsupported }
 

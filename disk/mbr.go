@@ -74,8 +74,8 @@ func (t *PartitionTable) readBootSector(dev Device, at int64) ([]Partition, erro
 			entries[i] = Partition{
 				Type:     fmt.Sprintf("0x%02x", b[4]),
 				Bootable: b[0] == mbrBootable,
-				Start:    int64(first) * SectorSize,
-				Size:     int64(count) * SectorSize,
+				Start:    int64(first) * t.sectorSize,
+				Size:     int64(count) * t.sectorSize,
 			}
 		}
 	}

@@ -1,6 +1,7 @@
 package disk
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"strings"
@@ -11,6 +12,10 @@ import (
 
 // ErrNoPartitionTable reports that a disk or a partition is not divided.
 var ErrNoPartitionTable = errors.New("no partition table")
+
+// ErrSectorSize reports that a table cannot be written by, because the size of
+// its sectors is not certain. It wraps EINVAL.
+var ErrSectorSize = partitionError("nothing shows the size of the sectors that the table counts in")
 
 // A Scheme is a kind of partition table.
 type Scheme string
@@ -37,6 +42,9 @@ type PartitionTable struct {
 	Scheme Scheme
 	Slots  []Partition
 
+	sectorSize int64
+	guessed    bool // nothing shows that sectorSize is right
+
 	noun     string
 	diskSize int64
 	within   byteRange   // what the table divides
@@ -50,24 +58,51 @@ func (r byteRange) overlaps(o byteRange) bool { return r.start < o.end && o.star
 func (p Partition) bytes() byteRange { return byteRange{p.Start, p.Start + p.Size} }
 
 // ReadPartitions reads the MBR or GPT of a disk.
+//
+// An MBR does not record the size of its sectors. That is the device's own, if
+// it has one. Otherwise it is 512 or 4096 bytes: the only one by which the
+// partitions fit the disk, or else the only one by which they begin with
+// filesystems. Failing that the table is read by 512, and none of its slots is
+// writable.
 func ReadPartitions(dev Device) (*PartitionTable, error) {
-	size := dev.Info().Size
-	t := &PartitionTable{Scheme: MBR, noun: "partition", diskSize: size, within: byteRange{0, size}}
-	if err := t.readMBR(dev); err != nil {
+	own := dev.Info().SectorSize
+	t, err := readPrimary(dev, cmp.Or(own, SectorSize))
+	if err != nil {
 		return nil, err
 	}
 	for _, p := range t.Slots {
 		if p.Type == typeProtective {
-			return readGPT(dev)
+			return readGPT(dev, (p.Start+p.Size)/t.sectorSize-1)
 		}
 	}
-	return t, nil
+	if own != 0 {
+		return t, nil
+	}
+	large, err := readPrimary(dev, largeSector)
+	if err != nil {
+		return nil, err
+	}
+	return likelier(dev, t, large), nil
+}
+
+func readPrimary(dev Device, sectorSize int64) (*PartitionTable, error) {
+	size := dev.Info().Size
+	t := &PartitionTable{Scheme: MBR, sectorSize: sectorSize, noun: "partition", diskSize: size, within: byteRange{0, size}}
+	return t, t.readMBR(dev)
 }
 
 // ReadSubpartitions reads the division of p, a partition of dev: the logical
 // partitions of an extended one, and otherwise a MINIX subpartition table.
 func ReadSubpartitions(dev Device, p Partition) (*PartitionTable, error) {
 	t := &PartitionTable{Scheme: MBR, noun: "subpartition", diskSize: dev.Info().Size, within: p.bytes()}
+	switch primary, err := ReadPartitions(dev); {
+	case err == nil:
+		t.sectorSize, t.guessed = primary.sectorSize, primary.guessed
+	case errors.Is(err, ErrNoPartitionTable):
+		t.sectorSize = cmp.Or(dev.Info().SectorSize, SectorSize)
+	default:
+		return nil, err
+	}
 	read := t.readMBR
 	if p.extended() {
 		read = t.readLogical
@@ -97,7 +132,7 @@ func (t *PartitionTable) Select(n int) (Partition, error) {
 }
 
 // SelectWritable is Select for a partition that will be written, and so must
-// share no byte with another or with the table.
+// share no byte with another or with the table, nor be placed by a guess.
 func (t *PartitionTable) SelectWritable(n int) (Partition, error) {
 	p, err := t.Select(n)
 	if err != nil {
@@ -112,6 +147,9 @@ func (t *PartitionTable) SelectWritable(n int) (Partition, error) {
 		if i != n && other.Type != "" && other.bytes().overlaps(p.bytes()) {
 			return Partition{}, t.refuse(n, fmt.Sprintf("overlaps %s %d, so it cannot be written", t.noun, i))
 		}
+	}
+	if t.guessed {
+		return Partition{}, fmt.Errorf("%s %d cannot be written: %w", t.noun, n, ErrSectorSize)
 	}
 	return p, nil
 }

@@ -37,7 +37,7 @@ func (d rawDisk) gpt(sectorSize int) rawDisk {
 
 		h := d[header*sectorSize:]
 		copy(h, "EFI PART\x00\x00\x01\x00\x5c")
-		for at, value := range map[int]int{24: header, 40: 3, 48: last - 2, 72: array, 80: 4 | 128<<32} {
+		for at, value := range map[int]int{24: header, 32: 1 + last - header, 40: 3, 48: last - 2, 72: array, 80: 4 | 128<<32} {
 			le.PutUint64(h[at:], uint64(value))
 		}
 		d.seal(header*sectorSize, array*sectorSize)

@@ -25,7 +25,9 @@ func NewWindow(dev Device, off, size int64) (Device, error) {
 
 func (w *window) Info() Info {
 	info := w.whole.Info()
-	info.Size = w.size
+	if info.Size = w.size; w.off > 0 {
+		info.SectorSize = 0 // a table here is that of some other disk's image
+	}
 	return info
 }
 

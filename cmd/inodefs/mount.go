@@ -37,7 +37,7 @@ Options for -o, separated by commas:
   nodiscard              do not give freed space back to the host
   cache=SIZE             memory for metadata (default 64M)
   remount                change the mount that is there (root only)
-  offset=, partition=, subpartition=, log-level=, log-file=
+  offset=, partition=, subpartition=, sector-size=, log-level=, log-file=
                          the same as the flags
 Words meant for mount(8), such as nofail, noauto, user and x-*, are ignored.`,
 		Example: `  inodefs mount data.img mnt

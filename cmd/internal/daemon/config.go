@@ -27,7 +27,7 @@ type Config struct {
 }
 
 // flagOptions stand for the flags of the same names, since fstab has only options.
-var flagOptions = []string{"offset", "partition", "subpartition", "log-level", "log-file"}
+var flagOptions = []string{"offset", "partition", "subpartition", "sector-size", "log-level", "log-file"}
 
 // inertOptions are meant for mount(8), or ask for what is so in any case.
 var inertOptions = []string{

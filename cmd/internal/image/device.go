@@ -21,7 +21,8 @@ import (
 type Flags struct {
 	Offset cli.Size
 
-	Partition, Subpartition Slot // of the disk that begins at Offset
+	Partition, Subpartition Slot       // of the disk that begins at Offset
+	SectorSize              SectorSize // of that disk; zero to find out
 }
 
 // Register adds the flags to a command's.
@@ -29,6 +30,7 @@ func (f *Flags) Register(flags *pflag.FlagSet) {
 	flags.Var(&f.Offset, "offset", "where in the image the volume begins")
 	flags.Var(&f.Partition, "partition", "use this partition of an MBR or GPT, counting from 0")
 	flags.Var(&f.Subpartition, "subpartition", "use this MINIX subpartition or logical partition of it")
+	flags.Var(&f.SectorSize, "sector-size", "the partition table counts in sectors of this many bytes")
 }
 
 // A Device is the part of an image that the flags select.

@@ -1,8 +1,10 @@
 package image
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
+	"slices"
 	"strconv"
 
 	"github.com/inodefs/inodefs/cmd/internal/cli"
@@ -36,6 +38,42 @@ func (s *Slot) String() string {
 // Type implements pflag.Value.
 func (*Slot) Type() string { return "N" }
 
+// A SectorSize is a flag that says what a partition table counts in.
+type SectorSize int64
+
+// Set implements pflag.Value.
+func (s *SectorSize) Set(text string) error {
+	size, _ := strconv.ParseInt(text, 10, 64)
+	if !slices.Contains([]int64{512, 1024, 2048, 4096}, size) {
+		return errors.New("a sector has 512, 1024, 2048 or 4096 bytes")
+	}
+	*s = SectorSize(size)
+	return nil
+}
+
+// String implements pflag.Value.
+func (s *SectorSize) String() string {
+	if *s == 0 {
+		return ""
+	}
+	return strconv.FormatInt(int64(*s), 10)
+}
+
+// Type implements pflag.Value.
+func (*SectorSize) Type() string { return "N" }
+
+// sectored is a disk whose sector size the user has given.
+type sectored struct {
+	disk.Device
+	size SectorSize
+}
+
+func (s sectored) Info() disk.Info {
+	info := s.Device.Info()
+	info.SectorSize = cmp.Or(int64(s.size), info.SectorSize)
+	return info
+}
+
 // A Choice is one step from a disk towards a partition.
 type Choice struct {
 	Table *disk.PartitionTable
@@ -44,7 +82,8 @@ type Choice struct {
 
 // selectPartition narrows d to the partition that the flags choose.
 func (f *Flags) selectPartition(d *Device, readOnly bool) error {
-	d.disk = d.Device
+	whole := d.Device
+	d.disk = sectored{whole, f.SectorSize}
 	if !f.Partition.Chosen {
 		if f.Subpartition.Chosen {
 			return cli.Usagef("--subpartition needs --partition")
@@ -64,10 +103,12 @@ func (f *Flags) selectPartition(d *Device, readOnly bool) error {
 			choose = table.Select
 		}
 		p, err := choose(slot.Index)
-		if err != nil {
+		if errors.Is(err, disk.ErrSectorSize) {
+			return fmt.Errorf("%w; give the one that it was made with, usually --sector-size 512", err)
+		} else if err != nil {
 			return err
 		}
-		if d.Device, err = disk.NewWindow(d.disk, p.Start, p.Size); err != nil {
+		if d.Device, err = disk.NewWindow(whole, p.Start, p.Size); err != nil {
 			return err
 		}
 		d.Choices = append(d.Choices, Choice{table, slot.Index})

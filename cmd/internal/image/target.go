@@ -45,7 +45,7 @@ type Target struct {
 // zero for any. It refuses one that is in use, and unless force is set, one
 // that is not blank.
 func (f *Flags) OpenTarget(name string, size int64, force bool) (*Target, error) {
-	partitioned := *f != Flags{Offset: f.Offset}
+	partitioned := f.Partition.Chosen || f.Subpartition.Chosen
 	whole, err := f.openWhole(name, disk.FileOptions{Create: !partitioned})
 	if partitioned && errors.Is(err, fs.ErrNotExist) {
 		return nil, fmt.Errorf("%s: %w; --partition needs a disk that has partitions", name, syscall.ENOENT)
