@@ -9,6 +9,7 @@
 package disk
 
 import (
+	"errors"
 	"fmt"
 	"io"
 	"syscall"
@@ -60,6 +61,26 @@ type Resizer interface {
 
 	// Resize sets the size in bytes. It is durable after the next Flush.
 	Resize(size int64) error
+}
+
+// A Reserver is a Device that may take its space from a host only as it is written.
+type Reserver interface {
+	Device
+
+	// Reserve sees that writes to a range will not fail for lack of space, until
+	// it is discarded. It changes no byte. If the host has too little the error
+	// wraps ENOSPC or EDQUOT, and a part of the range may stay reserved. If the
+	// host cannot promise, the error is errors.ErrUnsupported.
+	Reserve(off, length int64) error
+}
+
+// Reserve reserves a range of any device. One that is no Reserver gives
+// errors.ErrUnsupported.
+func Reserve(dev Device, off, length int64) error {
+	if r, ok := dev.(Reserver); ok {
+		return r.Reserve(off, length)
+	}
+	return errors.ErrUnsupported
 }
 
 // CheckRange returns an error unless length bytes at off lie within a device of

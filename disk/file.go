@@ -39,7 +39,10 @@ type File struct {
 	created  bool
 }
 
-var _ Resizer = (*File)(nil)
+var (
+	_ Resizer  = (*File)(nil)
+	_ Reserver = (*File)(nil)
+)
 
 // OpenFile opens and locks a regular file or a block device. It never waits:
 // if the lock is taken the error is ErrLocked.
@@ -170,6 +173,16 @@ func (f *File) Discard(off, length int64) error {
 		return f.fail("discard", err)
 	}
 	return f.fail("discard", f.discard(off, length))
+}
+
+// Reserve implements Reserver. A block device has its space already. A regular
+// file can reserve on Linux's ext4, XFS, tmpfs and overlayfs, and on btrfs if it is
+// not copied on write.
+func (f *File) Reserve(off, length int64) error {
+	if err := f.checkChange(off, length); err != nil || length == 0 || !f.regular {
+		return f.fail("reserve", err)
+	}
+	return f.fail("reserve", f.reserve(off, length))
 }
 
 // Resize implements Resizer. A block device gives errors.ErrUnsupported for

@@ -8,6 +8,8 @@ import (
 	"os/exec"
 	"path/filepath"
 	"strings"
+	"sync"
+	"sync/atomic"
 	"syscall"
 	"testing"
 
@@ -56,21 +58,61 @@ func TestFullHostDiskIsNamedAsSuch(t *testing.T) {
 	}
 	t.Cleanup(func() { wantError(t, syscall.Unmount(dir, syscall.MNT_DETACH), nil) })
 	f := openFile(t, filepath.Join(dir, "image"), disk.FileOptions{Create: true, Size: fileSize})
-	_, err := f.WriteAt(make([]byte, fileSize), 0)
+	wantError(t, f.Reserve(0, fileSize), disk.ErrHostFull)
+	last, err := disk.NewWindow(f, fileSize-8192, 8192)
+	wantError(t, err, nil)
+	wantError(t, disk.Reserve(last, 4096, 4096), nil)
+	_, err = f.WriteAt(make([]byte, fileSize), 0)
 	wantError(t, err, disk.ErrHostFull)
 	wantError(t, err, syscall.ENOSPC)
+	wantError(t, errorOf(last.WriteAt(make([]byte, 4096), 4096)), nil)
 }
 
-func TestBlockDeviceHasItsOwnSizeAndIsClaimed(t *testing.T) {
+// loopDevice returns a block device, and the file behind it.
+func loopDevice(t *testing.T, flags ...string) (node, path string) {
 	backing, path := newFile(t)
 	wantError(t, backing.Close(), nil)
-	out, err := exec.Command("losetup", "--find", "--show", path).Output()
+	out, err := exec.Command("losetup", append(flags, "--find", "--show", path)...).Output()
 	if err != nil {
 		t.Skipf("needs root and losetup, for a loop device: %v", err)
 	}
-	node := strings.TrimSpace(string(out))
+	node = strings.TrimSpace(string(out))
 	t.Cleanup(func() { wantError(t, exec.Command("losetup", "--detach", node).Run(), nil) })
+	return node, path
+}
 
+func TestBlockDeviceDiscardsWholeSectorsBesideWrites(t *testing.T) {
+	node, path := loopDevice(t, "--sector-size", "4096")
+	f, ones := openFile(t, node, disk.FileOptions{}), bytes.Repeat([]byte{1}, fileSize)
+	if size := f.Info().SectorSize; size != 4096 {
+		t.Errorf("its sectors have %d bytes", size)
+	}
+	// The kernel caches neighbouring sectors in one page, which the writer keeps dirty.
+	var writer sync.WaitGroup
+	var done atomic.Bool
+	defer writer.Wait()
+	defer done.Store(true)
+	writer.Go(func() {
+		for !done.Load() {
+			if _, err := f.WriteAt(ones[:4096], 0); err != nil {
+				t.Error(err)
+			}
+		}
+	})
+	for range 200 {
+		wantError(t, errorOf(f.WriteAt(ones, 0)), nil)
+		wantError(t, f.Discard(512, 64<<10), nil)
+	}
+	wantError(t, f.Flush(), nil)
+	got, err := os.ReadFile(path)
+	wantError(t, err, nil)
+	if !bytes.Equal(got[:4096], ones[:4096]) || !bytes.Equal(got[64<<10:], ones[64<<10:]) {
+		t.Error("a sector that was not discarded whole has changed")
+	}
+}
+
+func TestBlockDeviceHasItsOwnSizeAndIsClaimed(t *testing.T) {
+	node, _ := loopDevice(t)
 	f := openFile(t, node, disk.FileOptions{Create: true, Size: 1})
 	if f.Regular() || f.Info().Size != fileSize {
 		t.Errorf("Regular is %v and the size %d", f.Regular(), f.Info().Size)

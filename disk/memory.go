@@ -80,6 +80,9 @@ func (m *Memory) Discard(off, length int64) error {
 	return nil
 }
 
+// Reserve implements Reserver. Memory sets no limit of its own.
+func (m *Memory) Reserve(off, length int64) error { return CheckRange(off, length, m.Info().Size) }
+
 // Resize implements Resizer.
 func (m *Memory) Resize(size int64) error {
 	if size < 0 {

@@ -52,5 +52,12 @@ func (w *window) Discard(off, length int64) error {
 	return w.whole.Discard(w.off+off, length)
 }
 
+func (w *window) Reserve(off, length int64) error {
+	if err := CheckRange(off, length, w.size); err != nil {
+		return err
+	}
+	return Reserve(w.whole, w.off+off, length)
+}
+
 func (w *window) Flush() error { return w.whole.Flush() }
 func (w *window) Close() error { return w.whole.Close() }

@@ -51,7 +51,13 @@ func (e *Engine) touch(ino Ino) {
 	}
 	if e.committer == nil {
 		_ = e.update(body)
-	} else if errors.Is(e.run(body, toChange), cache.ErrFull) {
+		return
+	}
+	err := e.run(body, toChange)
+	want, lacks := errors.AsType[*shortfall](err)
+	if lacks && e.extendLog(want.log) {
+		e.touch(ino)
+	} else if lacks || errors.Is(err, cache.ErrFull) {
 		e.committer.hurry()
 	}
 }

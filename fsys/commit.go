@@ -4,6 +4,7 @@ import (
 	"time"
 
 	"github.com/inodefs/inodefs/fsys/internal/alloc"
+	"github.com/inodefs/inodefs/fsys/internal/journal"
 )
 
 // Sync implements Volume. Callers that arrive during a commit share the next.
@@ -33,6 +34,9 @@ func (e *Engine) commit() error {
 	if err != nil {
 		return err
 	}
+	if err := e.room.Occupy(e.cache.Begun()); err != nil {
+		return err
+	}
 	if err := e.log.Append(e.record); err != nil {
 		return err
 	}
@@ -40,7 +44,7 @@ func (e *Engine) commit() error {
 
 	// The frees are durable. A discard must return before its blocks are reused.
 	for run := range freed.Runs() {
-		e.dev.discard(run)
+		e.room.Freed(run)
 	}
 	e.cache.Locked(e.space.Release)
 
@@ -54,6 +58,8 @@ func (e *Engine) commit() error {
 // the blocks that it freed.
 func (e *Engine) seal() (freed alloc.Held, _ error) {
 	for {
+		reserved := e.room.LogBlocks()
+		e.log.Confine(reserved)
 		// With the gate shut, all the transaction's data has been written. Had a
 		// write failed, the device would refuse the record.
 		e.gate.Lock()
@@ -61,6 +67,9 @@ func (e *Engine) seal() (freed alloc.Held, _ error) {
 		e.gate.Unlock()
 		if e.record = record; ok {
 			return freed, nil
+		}
+		if need := e.log.Used() + journal.Blocks(e.cache.Cost()); need > reserved && e.room.ExtendLog(need) {
+			continue
 		}
 		if err := e.checkpoint(); err != nil {
 			return nil, err

@@ -7,7 +7,6 @@ import (
 	"syscall"
 
 	"github.com/inodefs/inodefs/disk"
-	"github.com/inodefs/inodefs/disk/layout"
 )
 
 // A device is the engine's way to its storage. The first write or flush that
@@ -15,13 +14,12 @@ import (
 // retry could succeed without it.
 type device struct {
 	disk.Device
-	report    func(error)
-	failure   atomic.Pointer[causedError]
-	noDiscard bool // guarded by commitMu
+	report  func(error)
+	failure atomic.Pointer[causedError]
 }
 
 func newDevice(dev disk.Device, opts Options) *device {
-	return &device{Device: dev, report: opts.Report, noDiscard: opts.NoDiscard}
+	return &device{Device: dev, report: opts.Report}
 }
 
 // A causedError gives callers its own errno, whatever errno its cause has.
@@ -86,16 +84,10 @@ func (d *device) failed() error {
 	return nil
 }
 
-// minDiscard is the shortest run that is worth a call of the device, in blocks.
-const minDiscard = 16
-
-// discard gives free blocks back to the device. Failing only turns it off.
-func (d *device) discard(run layout.Run) {
-	if d.noDiscard || run.Count < minDiscard || d.failed() != nil {
-		return
+// Discard does nothing once the device has failed.
+func (d *device) Discard(off, length int64) error {
+	if d.failed() != nil {
+		return nil
 	}
-	err := d.Discard(run.Start.Offset(), int64(run.Count)*blockSize)
-	if d.noDiscard = err != nil; d.noDiscard && !errors.Is(err, errors.ErrUnsupported) {
-		d.report(fmt.Errorf("freed space will no longer be given back to the device: %w", err))
-	}
+	return d.Device.Discard(off, length)
 }

@@ -11,7 +11,8 @@
 //
 // Every block is verified as it is read, and damage is EIO. Once a write or a
 // flush of the device has failed, the volume refuses changes and Sync never
-// succeeds again.
+// succeeds again. A full host fails no write of a device that is a
+// [disk.Reserver]: the operation that does not fit gives ENOSPC.
 //
 // # Compatibility
 //

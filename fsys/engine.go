@@ -8,6 +8,7 @@ import (
 	"github.com/inodefs/inodefs/fsys/internal/alloc"
 	"github.com/inodefs/inodefs/fsys/internal/cache"
 	"github.com/inodefs/inodefs/fsys/internal/journal"
+	"github.com/inodefs/inodefs/fsys/internal/room"
 )
 
 // An Engine is an open inodefs volume.
@@ -16,22 +17,27 @@ type Engine struct {
 	//
 	//	files     one file's contents; two in order of number
 	//	reaping   shared while an unlinked file is freed
+	//	reserving the host's space, so that none is reserved while all is given back
 	//	commitMu  the journal
 	//	gate      shared while a block is mapped but its data not yet written
 	//	(cache)   all metadata; never held over the device
 	//	(holds)
 	//
 	// Reading a file takes only its own lock and the cache's.
-	files    fileLocks
-	reaping  sync.RWMutex
-	commitMu sync.Mutex
-	gate     sync.RWMutex
+	files     fileLocks
+	reaping   sync.RWMutex
+	reserving sync.Mutex
+	commitMu  sync.Mutex
+	gate      sync.RWMutex
 
 	dev   *device
 	sb    *layout.Superblock
 	opts  Options
 	cache *cache.Cache
 	holds holds
+	room  *room.Keeper // nil if the volume is read-only
+
+	toldFull atomic.Bool // the present shortage on the host has been reported
 
 	// Guarded by the cache's lock.
 	space     *alloc.Space

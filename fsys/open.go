@@ -13,6 +13,7 @@ import (
 	"github.com/inodefs/inodefs/fsys/internal/claim"
 	"github.com/inodefs/inodefs/fsys/internal/journal"
 	"github.com/inodefs/inodefs/fsys/internal/readahead"
+	"github.com/inodefs/inodefs/fsys/internal/room"
 )
 
 // Open opens the volume on a device, and recovers it if its last writer crashed.
@@ -34,7 +35,7 @@ func Open(dev disk.Device, opts Options) (*Engine, error) {
 	}
 	e := &Engine{dev: newDevice(claimed, opts), opts: opts}
 	claim.Notify(guarded, opts.Report, func(err error) { _ = e.dev.fail(err) })
-	if err := e.start(); err != nil {
+	if err := e.start(dev); err != nil {
 		_ = claimed.Close() // the first error says more
 		return nil, adviseRepair(err)
 	}
@@ -79,10 +80,11 @@ func claimVolume(dev disk.Device, opts Options) (disk.Device, error) {
 	if err := sb.CheckWritable(); err != nil {
 		return nil, err
 	}
-	return claim.Acquire(dev, sb, opts.Holder)
+	return room.Acquire(dev, sb, opts.Holder, room.Options{NoDiscard: opts.NoDiscard})
 }
 
-func (e *Engine) start() (err error) {
+// start readies the engine. host is the device below the claim.
+func (e *Engine) start(host disk.Device) (err error) {
 	// Until the claim was made, another writer could have resized the volume.
 	if e.sb, err = layout.ReadSuperblock(e.dev); err != nil {
 		return err
@@ -109,14 +111,16 @@ func (e *Engine) start() (err error) {
 	if err := e.matchSuperblocks(); err != nil {
 		return err
 	}
-	if e.log, err = journal.Start(e.dev, e.sb, replay); err != nil {
+	e.room = room.New(e.dev, e.sb, room.Options{Host: host, NoDiscard: e.opts.NoDiscard, Report: e.opts.Report})
+	if e.log, err = e.room.Start(replay); err != nil {
 		return err
 	}
 	e.cache = cache.New(e.dev, e.sb, e.opts.CacheSize)
 	if err := e.readState(); err != nil {
 		return err
 	}
-	if err := e.drainOrphans(); err != nil {
+	// What a full host keeps from being freed stays on the list.
+	if err := e.drainOrphans(); err != nil && !isFull(err) {
 		return err
 	}
 	if e.opts.CommitInterval > 0 {
@@ -185,7 +189,7 @@ func (e *Engine) finishWriting() error {
 	}
 	unused, err := e.log.Close(e.cache.Home())
 	if err == nil {
-		e.dev.discard(unused)
+		e.room.Close(unused)
 	}
 	return err
 }

@@ -4,7 +4,6 @@ import (
 	"errors"
 
 	"github.com/inodefs/inodefs/disk/layout"
-	"github.com/inodefs/inodefs/fsys/internal/cache"
 )
 
 // freeBudget is how many items one step frees, if the journal can take it.
@@ -49,7 +48,7 @@ func (e *Engine) freeInSteps(ino Ino, step func(in *inode, budget int) (done boo
 			}
 			return err
 		})
-		if errors.Is(err, cache.ErrTooLarge) && budget > 1 {
+		if tooMuch(err) && budget > 1 {
 			budget /= 2
 		} else if err != nil || done {
 			return err

@@ -1,12 +1,10 @@
 package fsys
 
 import (
-	"errors"
 	"syscall"
 	"time"
 
 	"github.com/inodefs/inodefs/disk/layout"
-	"github.com/inodefs/inodefs/fsys/internal/cache"
 )
 
 // SetAttr implements Volume.
@@ -31,7 +29,7 @@ func (e *Engine) SetAttr(ino Ino, change Change) (Attr, error) {
 
 	// The first step makes the whole change, and frees as much as it can hold.
 	a, trimming, err := e.applyChange(ino, &change, freeBudget)
-	if errors.Is(err, cache.ErrTooLarge) {
+	if tooMuch(err) {
 		a, trimming, err = e.applyChange(ino, &change, 0)
 	}
 	if err != nil || !trimming {

@@ -10,6 +10,7 @@ import (
 	"github.com/inodefs/inodefs/fsys/internal/alloc"
 	"github.com/inodefs/inodefs/fsys/internal/cache"
 	"github.com/inodefs/inodefs/fsys/internal/claim"
+	"github.com/inodefs/inodefs/fsys/internal/room"
 )
 
 // A tx is one atomic step of the engine: a function that runs under the cache's
@@ -23,7 +24,8 @@ type tx struct {
 
 	blocks cache.Tx
 	alloc  alloc.Tx
-	inodes []*inode // those that the run has loaded, then spare ones up to the capacity
+	inodes []*inode     // those that the run has loaded, then spare ones up to the capacity
+	fresh  []layout.Run // scratch for checkReserved
 
 	attempt
 }
@@ -70,35 +72,55 @@ func (e *Engine) update(body func(*tx) error) error {
 	return e.withRoom(func() error { return e.run(body, toChange) })
 }
 
-// tidy is update for a step of the work on orphans.
+// tidy is update for a step of the work on orphans, which cannot wait for itself.
 func (e *Engine) tidy(body func(*tx) error) error {
-	return e.withRoom(func() error { return e.run(body, toFree) })
+	return e.persist(func() error { return e.run(body, toFree) }, func() {})
 }
 
 // withRoom repeats a try at a change for as long as waiting may make room for it.
-func (e *Engine) withRoom(try func() error) error {
-	for waited := false; ; {
-		switch err := try(); {
+func (e *Engine) withRoom(try func() error) error { return e.persist(try, e.awaitReaping) }
+
+func (e *Engine) persist(try func() error, awaitReaping func()) error {
+	for waited, relieved := false, false; ; {
+		err := try()
+		if err == nil {
+			return nil
+		}
+		if want, ok := errors.AsType[*shortfall](err); ok {
+			err = e.reserve(want)
+		}
+		_, onHost := errors.AsType[hostFullError](err)
+		switch {
 		case errors.Is(err, cache.ErrFull), errors.Is(err, alloc.ErrHeld):
-			if err := e.Sync(); err != nil {
-				return err
+			err = e.Sync()
+		case onHost && (!relieved || !e.room.Short()):
+			awaitReaping()
+			relieved, err = true, e.relieveHost()
+		case onHost:
+			if !e.toldFull.Swap(true) {
+				e.opts.Report(err)
 			}
 		case isFull(err) && !waited:
 			// Finding none to wait for proves nothing: one may have just ended.
-			e.awaitReaping()
-			waited = true
-		default:
+			awaitReaping()
+			waited, err = true, nil
+		}
+		if err != nil {
 			return err
 		}
 	}
 }
 
-// isFull reports whether err says that the volume is full, and not its host: a
-// device may give ENOSPC for any call, a read included.
+// isFull reports whether a step was refused for lack of space, in the volume or on
+// its host. That is not so of a device's own ENOSPC, which any call may give, a
+// read included.
 func isFull(err error) bool {
 	_, fromDevice := errors.AsType[*causedError](err)
-	return errors.Is(err, syscall.ENOSPC) && !fromDevice
+	return room.Refused(err) && !fromDevice
 }
+
+// tooMuch reports whether a smaller step may succeed where this one failed.
+func tooMuch(err error) bool { return errors.Is(err, cache.ErrTooLarge) || isFull(err) }
 
 // run makes one try at a step, with no waiting for a commit.
 func (e *Engine) run(body func(*tx) error, purpose purpose) (err error) {
@@ -152,13 +174,17 @@ func (tx *tx) Run() error {
 	if err := tx.e.writable(); err != nil {
 		return err
 	}
+	tx.alloc.Lowest = tx.e.room.Hoarding()
 	if err := tx.body(tx); err != nil {
 		return err
 	}
 	if err := tx.storeInodes(); err != nil {
 		return err
 	}
-	return tx.alloc.Finish(tx.floor())
+	if err := tx.alloc.Finish(tx.floor()); err != nil {
+		return err
+	}
+	return tx.checkReserved()
 }
 
 // floor returns how many blocks the step must leave free.

@@ -3,7 +3,6 @@
 package integration
 
 import (
-	"fmt"
 	"os"
 	"path/filepath"
 	"testing"
@@ -62,30 +61,6 @@ func smallHost(t *testing.T, size string) string {
 	must(t, unix.Mount("tmpfs", dir, "tmpfs", 0, "size="+size))
 	t.Cleanup(func() { must(t, unix.Unmount(dir, unix.MNT_DETACH)) })
 	return dir
-}
-
-func TestFullHostLosesNothingThatWasSynced(t *testing.T) {
-	host := smallHost(t, "16M")
-	img := imageAt(t, host+"/image")
-	inodefs(t, "mkfs", img.path, "--size", "256M")
-	img.mount()
-	data, synced := noise(1, mib), 0
-	for writeSynced(img.at(fmt.Sprint(synced)), data) == nil {
-		synced++
-	}
-	if synced < 8 || synced > 16 {
-		t.Fatalf("%d MiB were synced to a host of 16", synced)
-	}
-	wantRefusal(t, try(t, img.program, "umount", img.dir), 1, "not saved")
-	wantEqual(t, "the daemon's status", img.wait(), 1)
-	run(t, "grep", "-q", "disk is full", img.logFile)
-
-	must(t, unix.Mount("", host, "", unix.MS_REMOUNT, "size=64M"))
-	img.check()
-	img.mount()
-	for i := range synced {
-		wantContents(t, img.at(fmt.Sprint(i)), data)
-	}
 }
 
 func TestMountSaysWhatTheMachineLacks(t *testing.T) {

@@ -68,6 +68,9 @@ func Format(dev disk.Device, opts Options) error {
 	if err := writeAtRest(dev, sb, commit); err != nil {
 		return err
 	}
+	if err := sb.KeepLogFloor(dev); err != nil {
+		return err
+	}
 	if err := dev.Flush(); err != nil {
 		return err
 	}

@@ -65,5 +65,8 @@ func (s *scaffold) WriteAt(p []byte, off int64) (int, error) {
 	return s.route(off).WriteAt(p, off)
 }
 
+// Reserve has nothing to protect: if the host fills, there is no volume.
+func (s *scaffold) Reserve(int64, int64) error { return nil }
+
 func (s *scaffold) Info() disk.Info { return s.aside.Info() }
 func (s *scaffold) Flush() error    { return nil }

@@ -84,6 +84,9 @@ func (d *Device) Discard(off, length int64) error {
 	return d.do(event{Call: Call{Discard, off, length}})
 }
 
+// Reserve implements disk.Reserver. The device never lacks space.
+func (d *Device) Reserve(off, length int64) error { return disk.CheckRange(off, length, d.Info().Size) }
+
 // Flush implements disk.Device.
 func (d *Device) Flush() error { return d.do(event{Call: Call{Op: Flush}}) }
 

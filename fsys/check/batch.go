@@ -7,6 +7,7 @@ import (
 
 	"github.com/inodefs/inodefs/disk/layout"
 	"github.com/inodefs/inodefs/fsys/internal/journal"
+	"github.com/inodefs/inodefs/fsys/internal/room"
 )
 
 // A batch is the metadata blocks that a repair has changed since its last commit.
@@ -14,6 +15,7 @@ import (
 // with all but the batch.
 type batch struct {
 	log     *journal.Log
+	room    *room.Keeper
 	pending map[layout.Addr][]byte
 
 	// maxStep is the most blocks that may be changed between two calls of settle:
@@ -21,13 +23,17 @@ type batch struct {
 	maxStep int
 }
 
-func newBatch(log *journal.Log, sb *layout.Superblock) batch {
-	return batch{log, map[layout.Addr][]byte{}, min(journal.Capacity(sb)/layout.MaxPatchSize, 2048) / 2}
+// usualStep is more blocks than most steps change.
+const usualStep = 16
+
+func newBatch(log *journal.Log, keeper *room.Keeper, sb *layout.Superblock) batch {
+	return batch{log, keeper, map[layout.Addr][]byte{}, min(journal.Capacity(sb)/layout.MaxPatchSize, 2048) / 2}
 }
 
-// settle marks a point at which the repair may be interrupted.
+// settle marks a point at which the repair may be interrupted. It commits early if
+// the host has no space for a log that takes the batch and a usual step more.
 func (r *repair) settle() {
-	if len(r.pending) > r.maxStep {
+	if len(r.pending) > r.maxStep || !r.room.ExtendLog(journal.Blocks((len(r.pending)+usualStep)*layout.MaxPatchSize)) {
 		r.commit()
 	}
 }
@@ -49,6 +55,7 @@ func (r *repair) commit() {
 		r.failed = fmt.Errorf("a step of %d blocks is too large for the journal", len(addrs))
 		return
 	}
+	r.room.Lend(record, addrs)
 	if r.failed = r.log.Append(record); r.failed != nil {
 		return
 	}

@@ -1,15 +1,16 @@
 package check
 
 import (
+	"cmp"
 	"context"
-	"errors"
 	"fmt"
+	"sync"
 	"syscall"
 
 	"github.com/inodefs/inodefs/disk"
 	"github.com/inodefs/inodefs/disk/layout"
-	"github.com/inodefs/inodefs/fsys/internal/claim"
 	"github.com/inodefs/inodefs/fsys/internal/journal"
+	"github.com/inodefs/inodefs/fsys/internal/room"
 )
 
 // A repair mends a volume from the bottom up, in stages that each rely on those
@@ -50,10 +51,11 @@ func checkAndRepair(ctx context.Context, dev disk.Device, sb *layout.Superblock,
 	if claims.checkClaims(); claims.failed != nil {
 		return nil, claims.failed
 	}
-	if dev, err = claim.Acquire(dev, sb, "repairing"); err != nil {
+	host := dev
+	if dev, err = room.Acquire(dev, sb, "repairing", room.Options{Spare: spareIn(cancellable{dev, ctx})}); err != nil {
 		return nil, err
 	}
-	defer func() { err = errors.Join(err, dev.Close()) }()
+	defer func() { err = cmp.Or(err, dev.Close()) }()
 	dev = cancellable{dev, ctx}
 
 	s, replay, err := examine(dev, scope{data: true, progress: opts.Progress})
@@ -61,9 +63,19 @@ func checkAndRepair(ctx context.Context, dev disk.Device, sb *layout.Superblock,
 		return nil, err
 	}
 	report, err := s.report()
-	if err == nil && len(report.Faults) > 0 {
-		r := &repair{survey: s, first: s.inodes, progress: opts.Progress}
+	if err != nil {
+		return nil, err
+	}
+	r := &repair{survey: s, first: s.inodes, progress: opts.Progress}
+	r.room = room.New(dev, s.sb, room.Options{
+		Host:   host,
+		Spare:  s.spare,
+		Report: func(error) {}, // only the host's space is at stake
+	})
+	if len(report.Faults) > 0 {
 		report, err = r.run(dev, replay, report)
+	} else if replay.Dirty() {
+		err = r.recoverOnly(replay)
 	}
 	if err != nil {
 		return nil, err
@@ -73,6 +85,41 @@ func checkAndRepair(ctx context.Context, dev disk.Device, sb *layout.Superblock,
 		report.Repairs = append(report.Repairs, Finding{f.Place, "rewrote the claim"})
 	}
 	return report, nil
+}
+
+// spare reports whether the survey is sure that nothing uses a run.
+func (s *survey) spare(run layout.Run) bool { return !s.journalDamaged && s.used.count(run) == 0 }
+
+// spareIn is spare, by a survey that is made only when it is first asked for.
+func spareIn(dev disk.Device) func(layout.Run) bool {
+	made := sync.OnceValues(func() (*survey, error) {
+		s, _, err := examine(dev, scope{})
+		if err == nil {
+			_, err = s.report()
+		}
+		return s, err
+	})
+	return func(run layout.Run) bool {
+		s, err := made()
+		return err == nil && s.spare(run)
+	}
+}
+
+// recoverOnly empties the log of a volume that is sound, but was not closed.
+func (r *repair) recoverOnly(replay *journal.Replay) (err error) {
+	if r.log, err = r.room.Start(replay); err != nil {
+		return err
+	}
+	return r.end()
+}
+
+// end brings the volume to rest. Nothing may be pending.
+func (r *repair) end() error {
+	used, err := r.log.Close(journal.Home{})
+	if err == nil {
+		r.room.Close(used)
+	}
+	return err
 }
 
 func (r *repair) run(dev disk.Device, replay *journal.Replay, before *Report) (*Report, error) {
@@ -91,7 +138,7 @@ func (r *repair) run(dev disk.Device, replay *journal.Replay, before *Report) (*
 			return nil, fmt.Errorf("the repair stopped, and can be run again: %w", r.failed)
 		}
 	}
-	if _, err := r.log.Close(journal.Home{}); err != nil {
+	if err := r.end(); err != nil {
 		return nil, err
 	}
 
@@ -121,11 +168,11 @@ func (r *repair) begin(dev disk.Device, replay *journal.Replay) (err error) {
 	// Commit numbers tell a tree's block from a stale one, so they must go on rising
 	// even if the journal has forgotten them.
 	replay.Commit = max(replay.Commit, r.newest)
-	log, err := journal.Start(dev, r.sb, replay)
+	log, err := r.room.Start(replay)
 	if err != nil {
 		return err
 	}
-	r.dev, r.batch = dev, newBatch(log, r.sb)
+	r.dev, r.batch = dev, newBatch(log, r.room, r.sb)
 	if r.journalDamaged {
 		r.note(at(r.sb.Journal.Start, 0), "replayed what could be read of the journal, and began it afresh")
 	}

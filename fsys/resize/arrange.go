@@ -5,6 +5,7 @@ import (
 	"slices"
 
 	"github.com/inodefs/inodefs/disk/layout"
+	"github.com/inodefs/inodefs/fsys/internal/room"
 )
 
 // A shape is what is asked of a geometry, in blocks and inodes.
@@ -74,7 +75,7 @@ func touches(r layout.Run, others ...layout.Run) bool {
 // firstGap returns the first count blocks in [from, to) that none of taken touches.
 func firstGap(taken []layout.Run, from, to layout.Addr, count uint64) (layout.Run, bool) {
 	if from < to {
-		for _, gap := range without(layout.Run{Start: from, Count: uint64(to - from)}, taken) {
+		for _, gap := range room.Without(layout.Run{Start: from, Count: uint64(to - from)}, taken) {
 			if gap.Count >= count {
 				return layout.Run{Start: gap.Start, Count: count}, true
 			}
@@ -83,35 +84,15 @@ func firstGap(taken []layout.Run, from, to layout.Addr, count uint64) (layout.Ru
 	return layout.Run{}, false
 }
 
-// without returns, in order, the parts of r that none of holes touches.
-func without(r layout.Run, holes []layout.Run) (parts []layout.Run) {
-	at := r.Start
-	for _, h := range slices.SortedFunc(slices.Values(holes), byStart) {
-		if h = h.Intersect(r); h.Count == 0 {
-			continue
-		}
-		if h.Start > at {
-			parts = append(parts, layout.Run{Start: at, Count: uint64(h.Start - at)})
-		}
-		at = max(at, h.End())
-	}
-	if at < r.End() {
-		parts = append(parts, layout.Run{Start: at, Count: uint64(r.End() - at)})
-	}
-	return parts
-}
-
-func byStart(a, b layout.Run) int { return cmp.Compare(a.Start, b.Start) }
-
 // dataRuns returns the blocks that files may have.
 func dataRuns(g *layout.Geometry) []layout.Run {
-	return without(layout.Run{Count: g.Blocks}, g.Fixed())
+	return room.Without(layout.Run{Count: g.Blocks}, g.Fixed())
 }
 
 // vacated returns, in order, the blocks that files may have in old but not in g.
 func vacated(old, g *layout.Geometry) (runs []layout.Run) {
 	for _, r := range dataRuns(old) {
-		runs = append(runs, without(r, dataRuns(g))...)
+		runs = append(runs, room.Without(r, dataRuns(g))...)
 	}
 	return runs
 }

@@ -2,6 +2,7 @@ package resize
 
 import (
 	"github.com/inodefs/inodefs/disk/layout"
+	"github.com/inodefs/inodefs/fsys/internal/room"
 )
 
 // switchTo builds the regions that g moves, and makes g the volume's geometry.
@@ -35,6 +36,9 @@ func (v *volume) switchTo(g *layout.Geometry, highest uint64) error {
 	if g.Journal.Start != v.sb.Journal.Start {
 		// The count of commits carries on: a repair tells old nodes from live by it.
 		if _, err := v.dev.WriteAt(next.EncodeJournalHeads(head), g.Journal.Start.Offset()); err != nil {
+			return err
+		}
+		if err := g.KeepLogFloor(v.dev); err != nil {
 			return err
 		}
 	}
@@ -131,7 +135,7 @@ func (v *volume) retire(old *layout.Superblock) error {
 		return err
 	}
 	for _, region := range old.Regions() {
-		_ = v.discard(without(*region, v.sb.Fixed())...) // only the host's space is at stake
+		_ = v.discard(room.Without(*region, v.sb.Fixed())...) // only the host's space is at stake
 	}
 	return v.dev.Flush()
 }

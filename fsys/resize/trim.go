@@ -5,18 +5,19 @@ import (
 
 	"github.com/inodefs/inodefs/disk"
 	"github.com/inodefs/inodefs/disk/layout"
+	"github.com/inodefs/inodefs/fsys/internal/room"
 )
 
 // Trim discards every block of the volume on dev that holds nothing: those that
-// are free, the log, and the parts of tables that are not in use. It returns
+// are free, the log but for its floor, and the unused parts of tables. It returns
 // their size in bytes, whether or not the device had them stored. The error
 // wraps errors.ErrUnsupported if the device cannot discard.
 func Trim(ctx context.Context, dev disk.Device) (int64, error) {
 	var blocks uint64
 	err := withVolume(ctx, dev, "trimming", func(v *volume) error {
-		free, tables := &discarder{v: v}, &discarder{v: v}
-		defer func() { blocks = free.blocks + tables.blocks }()
-		if err := v.trim(free, tables); err != nil {
+		d := &discarder{v: v}
+		defer func() { blocks = d.blocks }()
+		if err := v.trim(d); err != nil {
 			return err
 		}
 		return v.dev.Flush()
@@ -24,19 +25,18 @@ func Trim(ctx context.Context, dev disk.Device) (int64, error) {
 	return int64(blocks) * layout.BlockSize, err
 }
 
-// trim has two discarders because it goes through the checksum table in step
-// with the blocks that the table covers.
-func (v *volume) trim(free, tables *discarder) error {
-	fixed := v.sb.Fixed()
-	err := v.eachFileBitmap(func(span layout.Run, bits layout.Bitmap) error {
-		for bit := bits.Next(0, false); bit < int(span.Count); {
-			end := min(bits.Next(bit, true), int(span.Count))
-			free.add(without(layout.Run{Start: span.Start + layout.Addr(bit), Count: uint64(end - bit)}, fixed)...)
-			bit = bits.Next(end, false)
-		}
+func (v *volume) trim(d *discarder) error {
+	bitmap, err := room.OpenBitmap(v.dev, v.sb)
+	if err != nil {
+		return err
+	}
+	if err := bitmap.EachFree(layout.Run{Count: v.sb.Blocks}, func(free layout.Run) { d.add(free) }); err != nil {
+		return err
+	}
+	err = v.eachFileBitmap(func(span layout.Run, bits layout.Bitmap) error {
 		return eachChecksumGroup(span, bits, func(first layout.Addr, written bool) error {
 			if ref, _ := v.sb.ChecksumRef(first); !written {
-				tables.add(layout.Run{Start: ref.Addr, Count: 1})
+				d.add(layout.Run{Start: ref.Addr, Count: 1})
 			}
 			return nil
 		})
@@ -44,22 +44,18 @@ func (v *volume) trim(free, tables *discarder) error {
 	if err != nil {
 		return err
 	}
-	mapped := v.state.BitmapHigh * layout.BitsPerBlock
-	free.add(without(after(layout.Run{Count: v.sb.Blocks}, mapped), fixed)...)
 
+	mapped := v.state.BitmapHigh * layout.BitsPerBlock
 	table, _ := v.sb.InodeRef(v.state.InodeHigh)
-	bitmap, _ := v.sb.InodeBitmapRef(v.state.InodeHigh)
-	tables.add(
+	inUse, _ := v.sb.InodeBitmapRef(v.state.InodeHigh)
+	d.add(
 		after(v.sb.Checksums, mapped/layout.ChecksumsPerBlock),
 		after(v.sb.BlockBitmap, v.state.BitmapHigh),
 		after(v.sb.InodeTable, table.Owner+1),
-		after(v.sb.InodeBitmap, bitmap.Owner+1),
-		v.sb.Log(),
+		after(v.sb.InodeBitmap, inUse.Owner+1),
+		after(v.sb.Log(), v.sb.LogFloor().Count),
 	)
-	if err := free.finish(); err != nil {
-		return err
-	}
-	return tables.finish()
+	return d.finish()
 }
 
 // after returns r without its first n blocks.
@@ -78,6 +74,9 @@ type discarder struct {
 
 func (d *discarder) add(runs ...layout.Run) {
 	for _, r := range runs {
+		if d.err == nil {
+			d.err = context.Cause(d.v.ctx)
+		}
 		if r.Start == d.pending.End() {
 			d.pending.Count += r.Count
 		} else if d.finish() == nil {

@@ -51,6 +51,9 @@ type Tx struct {
 	state, before layout.State
 	loaded        bool
 	taken, freed  []layout.Run
+
+	// Lowest has the run take the lowest free blocks, however scattered.
+	Lowest bool
 }
 
 // Begin readies tx for a run.
@@ -99,7 +102,7 @@ func (tx *Tx) Finish(floor uint64) error {
 // Keep follows a run whose changes stand.
 func (tx *Tx) Keep() {
 	for _, run := range tx.freed {
-		tx.space.running.add(run)
+		tx.space.running.Add(run)
 	}
 }
 

@@ -42,14 +42,14 @@ func (tx *Tx) Take(req Request) (layout.Run, error) {
 
 // choose finds the first block to take.
 func (tx *Tx) choose(req Request) (window, int, error) {
-	if req.Goal != 0 && req.Goal < tx.sb.Last() {
+	if !tx.Lowest && req.Goal != 0 && req.Goal < tx.sb.Last() {
 		ref, bit := tx.sb.BitmapRef(req.Goal)
 		if w, err := tx.window(ref.Owner); err != nil || w.free(bit) {
 			return w, bit, err
 		}
 	}
 	for class, size := range runSizes {
-		if req.Count+req.Expect <= uint64(size/8) {
+		if req.Count+req.Expect <= uint64(size/8) || tx.Lowest && size > 1 {
 			continue
 		}
 		w, bit, err := tx.search(class)

@@ -8,10 +8,12 @@ import (
 	"github.com/inodefs/inodefs/disk/layout"
 )
 
-// Held is the blocks that one transaction has freed, by block of the bitmap.
+// Held is a set of blocks, such as those that one transaction has freed, by block
+// of the bitmap.
 type Held map[uint64]layout.Bitmap
 
-func (h Held) add(run layout.Run) {
+// Add puts a run in the set.
+func (h Held) Add(run layout.Run) {
 	_ = eachPart(run, layout.BitsPerBlock, func(part layout.Run) error {
 		index := uint64(part.Start / layout.BitsPerBlock)
 		if h[index] == nil {
@@ -20,6 +22,36 @@ func (h Held) add(run layout.Run) {
 		h[index].Set(int(part.Start%layout.BitsPerBlock), int(part.Count))
 		return nil
 	})
+}
+
+// Remove takes a run out of the set. It is quick however long the run is.
+func (h Held) Remove(run layout.Run) {
+	clearIn := func(index uint64) {
+		span := layout.Run{Start: layout.Addr(index * layout.BitsPerBlock), Count: layout.BitsPerBlock}
+		if part := run.Intersect(span); part.Count > 0 && h[index] != nil {
+			h[index].Clear(int(part.Start-span.Start), int(part.Count))
+		}
+	}
+	if run.Count > layout.BitsPerBlock {
+		for index := range h {
+			clearIn(index)
+		}
+		return
+	}
+	clearIn(uint64(run.Start / layout.BitsPerBlock))
+	clearIn(uint64(run.End() / layout.BitsPerBlock))
+}
+
+// Has reports whether all of a run is in the set.
+func (h Held) Has(run layout.Run) bool {
+	var count int
+	_ = eachPart(run, layout.BitsPerBlock, func(part layout.Run) error {
+		if bits := h[uint64(part.Start/layout.BitsPerBlock)]; bits != nil {
+			count += bits.Count(int(part.Start%layout.BitsPerBlock), int(part.Count))
+		}
+		return nil
+	})
+	return uint64(count) == run.Count
 }
 
 // Runs returns the blocks in order.

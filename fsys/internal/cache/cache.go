@@ -60,9 +60,10 @@ type Cache struct {
 	hand   int
 	dirty  []*block
 	logged map[layout.Addr]*block
-	data   dataSet // the file data of the running transaction
-	cost   int     // the most bytes that its record can take
-	seals  uint64  // the number of transactions before it
+	data   dataSet       // the file data of the running transaction
+	cost   int           // the most bytes that its record can take
+	seals  uint64        // the number of transactions before it
+	begun  []layout.Addr // see Begun
 
 	// loadMu guards loads. It is taken only with mu, in either mode.
 	loadMu sync.Mutex

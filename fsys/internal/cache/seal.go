@@ -8,7 +8,7 @@ import (
 	"github.com/inodefs/inodefs/fsys/internal/journal"
 )
 
-// Seal, Home and Checkpointed are for one goroutine at a time: the committer.
+// Seal, Begun, Home and Checkpointed are for one goroutine at a time: the committer.
 
 // Dirty blocks take two pages each, and may fill half of the cache.
 func (c *Cache) maxDirty() int { return c.limit / 4 }
@@ -41,6 +41,7 @@ func (c *Cache) Seal(dst layout.Record, log *journal.Log, then func()) (layout.R
 	if c.cost > log.Room() || len(c.logged) > 0 && uint64(len(c.logged)+len(c.dirty)) > c.sb.Journal.Count {
 		return dst, false
 	}
+	c.begun = c.begun[:0]
 	for _, b := range c.dirty {
 		switch {
 		case b.dropped:
@@ -50,12 +51,11 @@ func (c *Cache) Seal(dst layout.Record, log *journal.Log, then func()) (layout.R
 			}
 			c.remove(b)
 		default:
-			var old []byte
-			if !b.created {
-				old = b.sealed[:]
+			if b.created && c.logged[b.addr] == nil {
+				c.begun = append(c.begun, b.addr)
 			}
 			layout.Seal(b.data[:], c.sb.Salt, log.Next())
-			dst = dst.AppendPatch(b.addr, old, b.data[:])
+			dst = b.appendPatch(dst)
 			c.logged[b.addr] = b
 		}
 		freePage(b.sealed)
@@ -67,6 +67,26 @@ func (c *Cache) Seal(dst layout.Record, log *journal.Log, then func()) (layout.R
 	c.seals++
 	then()
 	return dst, true
+}
+
+// appendPatch appends what the running transaction has changed in the block.
+func (b *block) appendPatch(dst layout.Record) layout.Record {
+	var old []byte
+	if !b.created {
+		old = b.sealed[:]
+	}
+	return dst.AppendPatch(b.addr, old, b.data[:])
+}
+
+// Begun returns the blocks that the last Seal began, whose homes may never have
+// been written. The caller may reorder them.
+func (c *Cache) Begun() []layout.Addr { return c.begun }
+
+// Cost returns the most bytes that the running transaction's record can take.
+func (c *Cache) Cost() int {
+	c.mu.RLock()
+	defer c.mu.RUnlock()
+	return c.cost
 }
 
 // WantsCheckpoint reports whether logged blocks take more than their share.

@@ -33,9 +33,10 @@ type Tx struct {
 	swept  int             // how many pins the last sweep left
 	needed map[*block]bool // if a sweep is due, the blocks that this run has used
 
-	undo []undo
-	cost int // what its changes alone would take in a record
-	data []dataChange
+	undo  []undo
+	cost  int // what its changes alone would take in a record
+	data  []dataChange
+	alone bool // the running transaction was empty before it
 }
 
 // An undo is what a block was before the operation.
@@ -72,6 +73,7 @@ func (c *Cache) Update(tx *Tx, op Operation) error {
 		c.mu.Lock()
 		defer c.mu.Unlock()
 		cost, dirty, kept := c.cost, len(c.dirty), false
+		tx.alone = cost == 0
 		defer func() { // deferred, so that not even a panic leaves half an operation
 			if !kept {
 				tx.rollback()

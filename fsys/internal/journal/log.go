@@ -30,6 +30,7 @@ type Log struct {
 	head layout.JournalHead
 	next layout.LogPosition
 	high layout.Addr // the log has never been written from here on
+	end  layout.Addr // no record but the first may reach this far
 	buf  []byte
 }
 
@@ -52,7 +53,7 @@ func Start(dev disk.Device, sb *layout.Superblock, r *Replay) (*Log, error) {
 	}
 	var nonce [8]byte
 	_, _ = rand.Read(nonce[:]) // it cannot fail
-	l := &Log{dev: dev, sb: sb, head: r.head, high: sb.Log().Start}
+	l := &Log{dev: dev, sb: sb, head: r.head, high: sb.Log().Start, end: sb.Log().End()}
 	l.next = layout.LogPosition{Nonce: binary.LittleEndian.Uint64(nonce[:]) | 1, Commit: r.Commit + 1}
 	return l, l.Checkpoint(Home{slices.Sorted(maps.Keys(r.Blocks)), r.copy})
 }
@@ -63,8 +64,23 @@ func Capacity(sb *layout.Superblock) int { return room(sb.Log().Count) }
 // room leaves a block for the parity and one for the mark.
 func room(blocks uint64) int { return (int(blocks) - 2) * layout.FragmentSize }
 
+// Blocks returns how much of the log a record of this size takes.
+func Blocks(size int) uint64 { return uint64(layout.Fragments(size)) + 2 }
+
+// Used returns how many blocks have been taken since the last checkpoint.
+func (l *Log) Used() uint64 { return uint64(l.next.Addr - l.sb.Log().Start) }
+
+// Confine has the log count as full once it has taken so many blocks. An empty
+// log still takes any record.
+func (l *Log) Confine(blocks uint64) { l.end = l.sb.Log().Start + layout.Addr(blocks) }
+
 // Room returns the size of the largest record that fits before a checkpoint.
-func (l *Log) Room() int { return room(uint64(l.sb.Log().End() - l.next.Addr)) }
+func (l *Log) Room() int {
+	if l.Used() == 0 {
+		return Capacity(l.sb)
+	}
+	return room(uint64(max(l.end, l.next.Addr) - l.next.Addr))
+}
 
 // Next returns the number of the next commit.
 func (l *Log) Next() uint64 { return l.next.Commit }

@@ -13,8 +13,9 @@ import (
 // If both heads are damaged, or a commit that was durable is beyond its parity,
 // the error is a *layout.DamageError. The Replay then holds the commits before
 // the damage, from which a repair may Start.
-func Recover(dev disk.Device, sb *layout.Superblock) (*Replay, error) {
-	r := &Replay{Blocks: map[layout.Addr][]byte{}}
+func Recover(dev disk.Device, sb *layout.Superblock) (r *Replay, err error) {
+	r = &Replay{Blocks: map[layout.Addr][]byte{}}
+	defer func() { r.whole = err == nil }()
 	log := &reader{dev: dev, sb: sb, buf: buffers.Get().(*buffer)}
 	defer buffers.Put(log.buf)
 	if err := r.readHeads(log); err != nil || !r.Dirty() {

@@ -16,8 +16,17 @@ type Replay struct {
 	// head or a record's parity stood in. Start erases it.
 	Mended []error
 
-	head layout.JournalHead
+	// Marks are the places of the commits' marks, in order, and End is the block
+	// after the last.
+	Marks []layout.Addr
+	End   layout.Addr
+
+	head  layout.JournalHead
+	whole bool
 }
+
+// Whole reports whether the replay has every commit that the log does.
+func (r *Replay) Whole() bool { return r.whole }
 
 // Dirty reports whether the volume's last writer did not close it.
 func (r *Replay) Dirty() bool { return r.head.Nonce != 0 }
@@ -49,7 +58,7 @@ func (r *Replay) apply(dev disk.Device, sb *layout.Superblock, rec *record) erro
 		case layout.StepData: // matters only to the last commit, before it is applied
 		}
 	}
-	r.Commit = rec.at.Commit
+	r.Commit, r.End, r.Marks = rec.at.Commit, rec.next.Addr, append(r.Marks, rec.next.Addr-1)
 	return nil
 }
 
