@@ -143,7 +143,7 @@ bench: build ## time inodefs beside its peers; BENCHFLAGS=-h lists the choices
 soak: $(SOAKS) ## run every soak-* target
 
 soak-crashes: ## check STATES crash states, from SEED on
-	$(GO) test -count=1 -v -timeout 0 ./fsys/internal/crashtest -run 'RandomWorkloads|ConcurrentWriters' -states $(STATES) -seed $(SEED)
+	$(GO) test -count=1 -v -timeout 0 ./fsys/internal/testing/crashtest -run 'RandomWorkloads|ConcurrentWriters' -states $(STATES) -seed $(SEED)
 
 soak-kills: ## kill a real daemon 200 times under a copy
 	INODEFS_KILLS=200 $(GO) test -count=1 -v -timeout 1h -run TestKilledDaemon ./integration

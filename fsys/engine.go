@@ -1,85 +1,41 @@
 package fsys
 
 import (
-	"sync"
-	"sync/atomic"
-
-	"github.com/inodefs/inodefs/disk/layout"
-	"github.com/inodefs/inodefs/fsys/internal/alloc"
-	"github.com/inodefs/inodefs/fsys/internal/cache"
-	"github.com/inodefs/inodefs/fsys/internal/journal"
-	"github.com/inodefs/inodefs/fsys/internal/room"
+	"github.com/inodefs/inodefs/disk"
+	"github.com/inodefs/inodefs/fsys/internal/engine"
 )
 
-// An Engine is an open inodefs volume.
-type Engine struct {
-	// The locks, in the order that they are taken:
-	//
-	//	files     one file's contents; two in order of number
-	//	reaping   shared while an unlinked file is freed
-	//	reserving the host's space, so that none is reserved while all is given back
-	//	commitMu  the journal
-	//	gate      shared while a block is mapped but its data not yet written
-	//	(cache)   all metadata; never held over the device
-	//	(holds)
-	//
-	// Reading a file takes only its own lock and the cache's.
-	files     fileLocks
-	reaping   sync.RWMutex
-	reserving sync.Mutex
-	commitMu  sync.Mutex
-	gate      sync.RWMutex
+// An Engine is an open inodefs volume. It implements [Volume], and its other
+// methods are with [engine.Engine]:
+//
+//	go doc github.com/inodefs/inodefs/fsys/internal/engine.Engine
+type Engine = engine.Engine
 
-	dev   *device
-	sb    *layout.Superblock
-	opts  Options
-	cache *cache.Cache
-	holds holds
-	room  *room.Keeper // nil if the volume is read-only
+// Open opens the volume on a device, and recovers it if its last writer crashed.
+// The device must stay open until the Engine is closed.
+//
+// The error wraps EBUSY if another writer has the volume, and one of
+// layout.ErrNotImage, layout.ErrTruncated and layout.ErrNewer if the device does
+// not hold a volume that this version can use.
+func Open(dev disk.Device, opts Options) (*Engine, error) { return engine.Open(dev, opts) }
 
-	toldFull atomic.Bool // the present shortage on the host has been reported
+// Options say how a volume is opened. The zero value opens it for writing, with
+// every default. The fields are with [engine.Options].
+type Options = engine.Options
 
-	// Guarded by the cache's lock.
-	space     *alloc.Space
-	inodeHigh uint64 // the table has never been written past this inode
-	closing   bool   // callers are refused, and only orphans are still being freed
+// The defaults of Options.
+const (
+	DefaultCacheSize      = engine.DefaultCacheSize
+	DefaultCommitInterval = engine.DefaultCommitInterval
+)
 
-	// Guarded by commitMu.
-	log     *journal.Log // nil if the volume is read-only or closed
-	record  layout.Record
-	durable uint64 // how many of the cache's transactions are
+// An AtimePolicy says when reading a file updates its access time. See
+// [engine.AtimePolicy].
+type AtimePolicy = engine.AtimePolicy
 
-	committer *committer // nil if nothing commits in the background
-	closed    atomic.Bool
-	closeOnce sync.Once
-	closeErr  error
-}
-
-var _ Volume = (*Engine)(nil)
-
-// Superblock returns a copy of the volume's superblock.
-func (e *Engine) Superblock() *layout.Superblock {
-	sb := *e.sb
-	return &sb
-}
-
-// StatFS implements Volume. The reserves are in neither count of blocks.
-func (e *Engine) StatFS() (u Usage, err error) {
-	err = e.view(func(tx *tx) error {
-		state, err := tx.alloc.State()
-		if err != nil {
-			return err
-		}
-		u = Usage{
-			BlockSize:  blockSize,
-			Blocks:     e.sb.DataBlocks() - e.sb.Reserve(),
-			FreeBlocks: state.FreeBlocks - min(state.FreeBlocks, e.sb.Reserve()),
-			Inodes:     e.sb.Inodes,
-			FreeInodes: e.sb.Inodes - state.UsedInodes,
-			MaxName:    MaxName,
-			ReadOnly:   e.writable() != nil,
-		}
-		return nil
-	})
-	return u, err
-}
+// The values of [engine.AtimePolicy], named as in mount(8).
+const (
+	RelAtime    = engine.RelAtime
+	NoAtime     = engine.NoAtime
+	StrictAtime = engine.StrictAtime
+)

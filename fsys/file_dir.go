@@ -4,6 +4,8 @@ import (
 	"io"
 	"io/fs"
 	"syscall"
+
+	"github.com/inodefs/inodefs/fsys/internal/volume"
 )
 
 // ReadDir returns the directory's next n entries, or io.EOF if there are no
@@ -65,7 +67,7 @@ func (f *File) nextEntries(n int) (entries []DirEntry, err error) {
 func listEntries(v Volume, dir Ino, position *uint64, n int) (entries []DirEntry, err error) {
 	err = v.ReadDir(dir, *position, func(e DirEntry) bool {
 		*position = e.Next
-		if !isDots(e.Name) {
+		if !volume.IsDots(e.Name) {
 			entries = append(entries, e)
 		}
 		return n <= 0 || len(entries) < n

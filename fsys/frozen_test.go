@@ -19,7 +19,7 @@ import (
 	"github.com/inodefs/inodefs/disk/disktest"
 	"github.com/inodefs/inodefs/disk/layout"
 	"github.com/inodefs/inodefs/fsys"
-	"github.com/inodefs/inodefs/fsys/internal/volumetest"
+	"github.com/inodefs/inodefs/fsys/internal/testing/volumetest"
 )
 
 // The images in testdata were written by released versions, and never change.

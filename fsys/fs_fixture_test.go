@@ -7,7 +7,7 @@ import (
 	"testing"
 
 	"github.com/inodefs/inodefs/fsys"
-	"github.com/inodefs/inodefs/fsys/internal/volumetest"
+	"github.com/inodefs/inodefs/fsys/internal/testing/volumetest"
 )
 
 // A viewFixture is the administrator's view of a new volume. When the test

@@ -4,6 +4,8 @@ import (
 	"errors"
 	"strings"
 	"syscall"
+
+	"github.com/inodefs/inodefs/fsys/internal/volume"
 )
 
 // maxFollowed is how many symbolic links one path may pass through, as in Linux.
@@ -26,7 +28,7 @@ type place struct {
 }
 
 // ordinary reports whether the name is one that can be made and removed.
-func (p place) ordinary() bool { return p.name != "" && !isDots(p.name) }
+func (p place) ordinary() bool { return p.name != "" && !volume.IsDots(p.name) }
 
 // locate resolves all of path but its last name.
 func (c *viewCall) locate(path string) (place, error) {

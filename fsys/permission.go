@@ -6,6 +6,8 @@ import (
 	"syscall"
 
 	"github.com/inodefs/inodefs/disk/layout"
+	"github.com/inodefs/inodefs/fsys/internal/acl"
+	"github.com/inodefs/inodefs/fsys/internal/volume"
 )
 
 // This file holds the rules that Linux applies before it calls a filesystem.
@@ -20,7 +22,7 @@ const (
 	mayRead
 )
 
-const groupExecute Mode = 0o010
+const groupExecute = volume.GroupExecute
 
 func (p permission) covers(want permission) error {
 	if p&want != want {
@@ -56,18 +58,18 @@ func (c *viewCall) permit(file Attr, want permission) error {
 // permitByACL decides for a user who is not the owner. Entries are in the order
 // of their precedence, and one entry must grant all that is wanted.
 func (c *viewCall) permitByACL(file Attr, value []byte, want permission) error {
-	entries, err := parseACL(value)
+	entries, err := acl.Parse(value)
 	if err != nil {
 		return syscall.EIO
 	}
 	mask := permission(file.Mode >> 3)
 	inSomeGroup := false
 	for _, e := range entries {
-		granted := permission(e.perm) & mask
+		granted := permission(e.Perm) & mask
 		switch {
-		case e.tag == layout.ACLUser && e.id == c.user.UID:
+		case e.Tag == layout.ACLUser && e.ID == c.user.UID:
 			return granted.covers(want)
-		case e.tag == layout.ACLGroupObj && c.user.inGroup(file.GID), e.tag == layout.ACLGroup && c.user.inGroup(e.id):
+		case e.Tag == layout.ACLGroupObj && c.user.inGroup(file.GID), e.Tag == layout.ACLGroup && c.user.inGroup(e.ID):
 			if granted.covers(want) == nil {
 				return nil
 			}

@@ -10,7 +10,7 @@ import (
 	"time"
 
 	"github.com/inodefs/inodefs/fsys"
-	"github.com/inodefs/inodefs/fsys/internal/volumetest"
+	"github.com/inodefs/inodefs/fsys/internal/testing/volumetest"
 )
 
 // sharedRoot returns a fixture whose root is like /tmp, and two users of it.

@@ -18,9 +18,7 @@ var layers = []string{
 	"integration",
 
 	// These serve tests. They stand above the product so that it cannot import them.
-	"fsys/internal/workload",
-	"fsys/internal/model",
-	"fsys/internal/volumetest",
+	"fsys/internal/testing",
 	"disk/disktest",
 
 	"cmd",
@@ -32,9 +30,11 @@ var layers = []string{
 	"fsys/transfer",
 	"fsys/minix",
 	"fsys",
+	"fsys/internal/engine",
 	"fsys/internal",
 	"disk/layout",
 	"disk",
+	"fsys/internal/volume", // the contract, which knows nothing of how it is kept
 }
 
 // layerOf returns a folder's index in layers, or -1.

@@ -11,7 +11,7 @@ import (
 	"github.com/inodefs/inodefs/disk/disktest"
 	"github.com/inodefs/inodefs/disk/layout"
 	"github.com/inodefs/inodefs/fsys/check"
-	"github.com/inodefs/inodefs/fsys/internal/volumetest"
+	"github.com/inodefs/inodefs/fsys/internal/testing/volumetest"
 )
 
 func says(text string) func(check.Finding) bool {

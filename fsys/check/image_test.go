@@ -13,7 +13,7 @@ import (
 	"github.com/inodefs/inodefs/fsys"
 	"github.com/inodefs/inodefs/fsys/check"
 	"github.com/inodefs/inodefs/fsys/internal/journal"
-	"github.com/inodefs/inodefs/fsys/internal/volumetest"
+	"github.com/inodefs/inodefs/fsys/internal/testing/volumetest"
 )
 
 const blockSize = layout.BlockSize

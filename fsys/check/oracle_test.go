@@ -10,7 +10,7 @@ import (
 
 	"github.com/inodefs/inodefs/disk/layout"
 	"github.com/inodefs/inodefs/fsys"
-	"github.com/inodefs/inodefs/fsys/internal/volumetest"
+	"github.com/inodefs/inodefs/fsys/internal/testing/volumetest"
 )
 
 // A holding is what one block holds of the files, which is all that damage to it

@@ -13,7 +13,7 @@ import (
 	"github.com/inodefs/inodefs/disk/layout"
 	"github.com/inodefs/inodefs/fsys"
 	"github.com/inodefs/inodefs/fsys/check"
-	"github.com/inodefs/inodefs/fsys/internal/volumetest"
+	"github.com/inodefs/inodefs/fsys/internal/testing/volumetest"
 )
 
 func TestALostRangeIsListedAndFailsUntilOverwritten(t *testing.T) {

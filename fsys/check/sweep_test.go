@@ -12,7 +12,7 @@ import (
 	"github.com/inodefs/inodefs/disk/layout"
 	"github.com/inodefs/inodefs/fsys"
 	"github.com/inodefs/inodefs/fsys/check"
-	"github.com/inodefs/inodefs/fsys/internal/volumetest"
+	"github.com/inodefs/inodefs/fsys/internal/testing/volumetest"
 )
 
 // A harm returns what a block is to hold instead. others are the written blocks.

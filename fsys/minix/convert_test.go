@@ -6,7 +6,7 @@ import (
 	"github.com/inodefs/inodefs/disk/disktest"
 	"github.com/inodefs/inodefs/fsys"
 	"github.com/inodefs/inodefs/fsys/check"
-	"github.com/inodefs/inodefs/fsys/internal/volumetest"
+	"github.com/inodefs/inodefs/fsys/internal/testing/volumetest"
 	"github.com/inodefs/inodefs/fsys/minix"
 	"github.com/inodefs/inodefs/fsys/transfer"
 	"github.com/inodefs/inodefs/mkfs"

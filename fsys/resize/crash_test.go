@@ -10,7 +10,7 @@ import (
 	"github.com/inodefs/inodefs/disk"
 	"github.com/inodefs/inodefs/disk/disktest"
 	"github.com/inodefs/inodefs/disk/layout"
-	"github.com/inodefs/inodefs/fsys/internal/volumetest"
+	"github.com/inodefs/inodefs/fsys/internal/testing/volumetest"
 	"github.com/inodefs/inodefs/fsys/resize"
 )
 

@@ -44,9 +44,6 @@ func (*TooSmallError) Unwrap() error { return syscall.ENOSPC }
 // other error, or if ctx is cancelled, the volume is as a crash would leave it.
 func Resize(ctx context.Context, dev disk.Device, opts Options) (Result, error) {
 	var result Result
-	if opts.Progress == nil {
-		opts.Progress = func(int64) {}
-	}
 	err := withVolume(ctx, dev, "resizing", func(v *volume) error {
 		result.Old = v.sb.Geometry
 		defer func() { result.New = v.sb.Geometry }()

@@ -1,6 +1,7 @@
 package resize
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -8,10 +9,9 @@ import (
 
 	"github.com/inodefs/inodefs/disk"
 	"github.com/inodefs/inodefs/disk/layout"
-	"github.com/inodefs/inodefs/fsys"
 	"github.com/inodefs/inodefs/fsys/check"
 	"github.com/inodefs/inodefs/fsys/internal/claim"
-	"github.com/inodefs/inodefs/fsys/internal/journal"
+	"github.com/inodefs/inodefs/fsys/internal/engine"
 )
 
 // ErrDamaged reports that a volume must be repaired first.
@@ -21,6 +21,7 @@ var ErrDamaged = errors.New("the volume is damaged")
 type volume struct {
 	ctx   context.Context
 	dev   disk.Device // the claim's
+	host  disk.Device // below the claim
 	sb    *layout.Superblock
 	state layout.State
 }
@@ -45,17 +46,8 @@ func withVolume(ctx context.Context, dev disk.Device, holder string, work func(*
 	if len(report.Faults) > 0 {
 		return fmt.Errorf("%w: %v", ErrDamaged, report.Faults[0])
 	}
-	// Opening finishes what a crash left: deletions, and a switch of superblocks.
-	engine, err := fsys.Open(dev, fsys.Options{Holder: holder})
-	if err != nil {
-		return err
-	}
-	sb = engine.Superblock()
-	if err := engine.Close(); err != nil {
-		return err
-	}
 
-	v := &volume{ctx: ctx}
+	v := &volume{ctx: ctx, host: dev}
 	if v.dev, err = claim.Acquire(dev, sb, holder); err != nil {
 		return err
 	}
@@ -64,33 +56,22 @@ func withVolume(ctx context.Context, dev disk.Device, holder string, work func(*
 			err = closeErr
 		}
 	}()
-	// Another writer may have come and gone since the engine let go.
-	if v.sb, err = layout.ReadSuperblock(v.dev); err != nil {
-		return err
-	}
-	if err := v.withLog(func(*journal.Log) (journal.Home, error) { return journal.Home{}, nil }); err != nil {
+	// Opening finishes what a crash left: deletions, and a switch of superblocks.
+	if err := v.withEngine(func(*engine.Engine) error { return nil }); err != nil {
 		return err
 	}
 	return work(v)
 }
 
-// withLog opens the journal for work, which returns the blocks that it leaves
-// logged, and brings the volume to rest again. Writing the heads also tells
-// readers that hold no lock that a writer has come.
-func (v *volume) withLog(work func(*journal.Log) (journal.Home, error)) error {
-	replay, err := journal.Recover(v.dev, v.sb)
+// withEngine opens the volume for work, and brings it to rest again. Opening also
+// tells readers that hold no lock that a writer has come.
+func (v *volume) withEngine(work func(*engine.Engine) error) error {
+	e, err := engine.OpenClaimed(v.dev, v.host, engine.Options{CommitInterval: -1})
 	if err != nil {
 		return err
 	}
-	log, err := journal.Start(v.dev, v.sb, replay)
-	if err != nil {
-		return err
-	}
-	home, err := work(log)
-	if err != nil {
-		return err // as a crash would leave it
-	}
-	if _, err := log.Close(home); err != nil {
+	v.sb = e.Superblock()
+	if err := cmp.Or(work(e), e.Close()); err != nil {
 		return err
 	}
 	block, err := v.read(v.sb.StateRef())

@@ -9,7 +9,7 @@ import (
 	"testing"
 
 	"github.com/inodefs/inodefs/fsys"
-	"github.com/inodefs/inodefs/fsys/internal/volumetest"
+	"github.com/inodefs/inodefs/fsys/internal/testing/volumetest"
 	"github.com/inodefs/inodefs/fsys/transfer"
 )
 

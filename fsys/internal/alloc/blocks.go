@@ -69,6 +69,9 @@ func (tx *Tx) choose(req Request) (window, int, error) {
 	if len(tx.space.running)+len(tx.space.sealed) > 0 {
 		return window{}, 0, ErrHeld
 	}
+	if len(tx.space.withheld) > 0 {
+		return window{}, 0, errNoSpace
+	}
 	return window{}, 0, tx.sb.StateRef().Damaged("it counts free blocks that the bitmap does not have")
 }
 
