@@ -14,12 +14,11 @@ package check
 
 import (
 	"context"
-	"fmt"
 
 	"github.com/inodefs/inodefs/disk"
-	"github.com/inodefs/inodefs/disk/layout"
+	"github.com/inodefs/inodefs/fsys/check/internal/repair"
+	"github.com/inodefs/inodefs/fsys/check/internal/survey"
 	"github.com/inodefs/inodefs/fsys/internal/claim"
-	"github.com/inodefs/inodefs/fsys/internal/journal"
 )
 
 // Options say what Run does. The zero value checks all but the files' data.
@@ -32,12 +31,6 @@ type Options struct {
 
 	// Progress, if set, is called often while the volume is being read.
 	Progress func(Progress)
-}
-
-// Progress says how far one stage of the work has come.
-type Progress struct {
-	Stage       string // such as "checking"
-	Done, Total int64  // in bytes; Total is an estimate
 }
 
 // Run checks the volume on dev, which no writer may have open. Damage is told in
@@ -53,42 +46,19 @@ func Run(ctx context.Context, dev disk.Device, opts Options) (*Report, error) {
 }
 
 func run(ctx context.Context, dev disk.Device, opts Options) (*Report, error) {
-	dev, sb, err := findVolume(ctx, dev, opts.Progress)
+	dev, sb, err := survey.FindVolume(ctx, dev, opts.Progress)
 	if err != nil {
 		return nil, err
 	}
 	if opts.Repair {
-		return checkAndRepair(ctx, dev, sb, opts)
+		return repair.Run(ctx, dev, sb, opts.Progress)
 	}
 	if dev, err = claim.Watch(dev, sb); err != nil {
 		return nil, err
 	}
-	s, _, err := examine(cancellable{dev, ctx}, scope{data: opts.Data, progress: opts.Progress})
+	s, _, err := survey.Examine(survey.WithContext(ctx, dev), survey.Scope{Data: opts.Data, Progress: opts.Progress})
 	if err != nil {
 		return nil, err
 	}
-	return s.report()
-}
-
-// examine replays the journal in memory, and surveys the volume as it then stands.
-// It reads the superblock afresh, since a writer may have left only just now.
-func examine(dev disk.Device, scope scope) (*survey, *journal.Replay, error) {
-	sb, err := layout.ReadSuperblock(dev)
-	if err != nil {
-		return nil, nil, err
-	}
-	v := &volume{dev: dev, sb: sb}
-	replay, logErr := journal.Recover(patient{dev, v}, sb)
-	if logErr != nil && !layout.IsDamage(logErr) {
-		return nil, nil, fmt.Errorf("reading the journal: %w", logErr)
-	}
-	v.dev = replay.Overlay(dev)
-	s := newSurvey(v, scope)
-	s.dirty, s.journalDamaged = replay.Dirty(), logErr != nil || len(replay.Mended) > 0
-	for _, err := range append(replay.Mended, logErr) {
-		s.damage(0, err)
-	}
-	s.checkSuperblocks()
-	s.checkClaims()
-	return s, replay, s.run()
+	return s.Report()
 }

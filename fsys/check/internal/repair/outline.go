@@ -1,16 +1,17 @@
-package check
+package repair
 
 import (
 	"cmp"
 	"slices"
 
 	"github.com/inodefs/inodefs/disk/layout"
+	"github.com/inodefs/inodefs/fsys/check/internal/survey"
 )
 
 // An outline is what is left of a tree. Its leaves are kept where they are, and
 // all above them is built anew, so mending a tree needs next to no free space.
 type outline struct {
-	tree
+	survey.Tree
 	leaves []piece       // in order
 	index  []layout.Addr // the other blocks, damaged ones included
 	blocks uint64        // how much of Inode.Blocks all this accounts for
@@ -19,25 +20,25 @@ type outline struct {
 	// leaves below a damaged parent.
 	gaps, possibleGaps []uint64
 
-	broken   []branch
+	broken   []survey.Branch
 	doubtful bool
 }
 
 // outlineOf walks a tree, and hangs what was salvaged in place of its damage.
-func (r *repair) outlineOf(t tree, found []piece) *outline {
-	o := &outline{tree: t}
-	r.walk(t, visitor{
-		node: func(b branch, node layout.Node) {
-			o.add(pieceOf(layout.Header{Ref: t.at(b.addr)}, node))
+func (r *repair) outlineOf(t survey.Tree, found []piece) *outline {
+	o := &outline{Tree: t}
+	r.Walk(t, survey.Visitor{
+		Node: func(b survey.Branch, node layout.Node) {
+			o.add(pieceOf(layout.Header{Ref: t.At(b.Addr)}, node))
 		},
-		broken: func(b branch, _ error) {
+		Broken: func(b survey.Branch, _ error) {
 			o.broken, o.blocks = append(o.broken, b), o.blocks+1
-			if !r.used.has(b.addr) {
-				r.used.add(one(b.addr))
-				o.index = append(o.index, b.addr)
+			if !r.Used.Has(b.Addr) {
+				r.Used.Add(survey.OneBlock(b.Addr))
+				o.index = append(o.index, b.Addr)
 			}
-			if b.level == 0 {
-				o.gaps = append(o.gaps, b.lo)
+			if b.Level == 0 {
+				o.gaps = append(o.gaps, b.Lo)
 			} else {
 				o.graft(b, found)
 			}
@@ -55,9 +56,9 @@ func (o *outline) add(p piece) {
 	}
 }
 
-func (o *outline) graft(b branch, found []piece) {
-	leaves, index := piecesBelow(o.tree, b, found)
-	o.possibleGaps = append(o.possibleGaps, b.lo)
+func (o *outline) graft(b survey.Branch, found []piece) {
+	leaves, index := piecesBelow(o.Tree, b, found)
+	o.possibleGaps = append(o.possibleGaps, b.Lo)
 	for _, p := range leaves {
 		o.possibleGaps = append(o.possibleGaps, p.limit)
 	}
@@ -114,7 +115,7 @@ func (r *repair) reindex(o *outline, lost []layout.Extent) (marked bool) {
 	newNode := func(level int, items []layout.Item) (layout.Item, error) {
 		addr, err := r.take()
 		if err == nil {
-			fill(layout.Body(r.create(o.at(addr))), level, items)
+			fill(layout.Body(r.create(o.At(addr))), level, items)
 			if !atOnce {
 				r.settle()
 			}
@@ -137,7 +138,7 @@ func (r *repair) reindex(o *outline, lost []layout.Extent) (marked bool) {
 	slices.SortFunc(children, byKey)
 
 	level := min(len(children), 1)
-	for ; len(children)*childSize > o.root.Capacity(); level++ {
+	for ; len(children)*childSize > o.Root.Capacity(); level++ {
 		var parents []layout.Item
 		for some := range slices.Chunk(children, fanout) {
 			parent, err := newNode(level, some)
@@ -146,7 +147,7 @@ func (r *repair) reindex(o *outline, lost []layout.Extent) (marked bool) {
 		}
 		children = parents
 	}
-	fill(o.root, level, children)
+	fill(o.Root, level, children)
 	return marked
 }
 

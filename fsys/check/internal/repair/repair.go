@@ -1,4 +1,4 @@
-package check
+package repair
 
 import (
 	"cmp"
@@ -9,6 +9,7 @@ import (
 
 	"github.com/inodefs/inodefs/disk"
 	"github.com/inodefs/inodefs/disk/layout"
+	"github.com/inodefs/inodefs/fsys/check/internal/survey"
 	"github.com/inodefs/inodefs/fsys/internal/journal"
 	"github.com/inodefs/inodefs/fsys/internal/room"
 )
@@ -28,18 +29,20 @@ import (
 // of what was alive, are rewritten last. And until then the state block says
 // layout.Repairing, which keeps other writers out.
 type repair struct {
-	*survey // the latest, kept up to date with the blocks that are taken and freed
+	*survey.Survey // the latest, kept up to date with the blocks that are taken and freed
 	batch
 
-	first    census // of the first survey, where troubled and edited accumulate
+	first    survey.Census // of the first survey, where troubled and edited accumulate
 	cursor   layout.Addr
-	progress func(Progress)
+	progress func(survey.Progress)
 
 	formerPaths         map[uint64]string
-	repairs, unverified list[Finding]
+	repairs, unverified survey.List[survey.Finding]
 }
 
-func checkAndRepair(ctx context.Context, dev disk.Device, sb *layout.Superblock, opts Options) (_ *Report, err error) {
+// Run takes the claim on a volume, surveys it with its data, and mends what is wrong.
+// progress may be nil.
+func Run(ctx context.Context, dev disk.Device, sb *layout.Superblock, progress func(survey.Progress)) (_ *survey.Report, err error) {
 	if err := sb.CheckWritable(); err != nil {
 		return nil, err
 	}
@@ -47,29 +50,29 @@ func checkAndRepair(ctx context.Context, dev disk.Device, sb *layout.Superblock,
 		return nil, fmt.Errorf("cannot repair: %w", syscall.EROFS)
 	}
 	// Taking the claim mends its blocks, so they are looked at first.
-	claims := newSurvey(&volume{dev: dev, sb: sb}, scope{})
-	if claims.checkClaims(); claims.failed != nil {
-		return nil, claims.failed
+	claims, err := survey.ClaimFaults(dev, sb)
+	if err != nil {
+		return nil, err
 	}
 	host := dev
-	if dev, err = room.Acquire(dev, sb, "repairing", room.Options{Spare: spareIn(cancellable{dev, ctx})}); err != nil {
+	if dev, err = room.Acquire(dev, sb, "repairing", room.Options{Spare: spareIn(survey.WithContext(ctx, dev))}); err != nil {
 		return nil, err
 	}
 	defer func() { err = cmp.Or(err, dev.Close()) }()
-	dev = cancellable{dev, ctx}
+	dev = survey.WithContext(ctx, dev)
 
-	s, replay, err := examine(dev, scope{data: true, progress: opts.Progress})
+	s, replay, err := survey.Examine(dev, survey.Scope{Data: true, Progress: progress})
 	if err != nil {
 		return nil, err
 	}
-	report, err := s.report()
+	report, err := s.Report()
 	if err != nil {
 		return nil, err
 	}
-	r := &repair{survey: s, first: s.inodes, progress: opts.Progress}
-	r.room = room.New(dev, s.sb, room.Options{
+	r := &repair{Survey: s, first: s.Inodes, progress: progress}
+	r.room = room.New(dev, s.Super, room.Options{
 		Host:   host,
-		Spare:  s.spare,
+		Spare:  func(run layout.Run) bool { return spare(s, run) },
 		Report: func(error) {}, // only the host's space is at stake
 	})
 	if len(report.Faults) > 0 {
@@ -80,28 +83,28 @@ func checkAndRepair(ctx context.Context, dev disk.Device, sb *layout.Superblock,
 	if err != nil {
 		return nil, err
 	}
-	for _, f := range claims.faults.kept {
+	for _, f := range claims {
 		report.Faults = append(report.Faults, f)
-		report.Repairs = append(report.Repairs, Finding{f.Place, "rewrote the claim"})
+		report.Repairs = append(report.Repairs, survey.Finding{Place: f.Place, Text: "rewrote the claim"})
 	}
 	return report, nil
 }
 
-// spare reports whether the survey is sure that nothing uses a run.
-func (s *survey) spare(run layout.Run) bool { return !s.journalDamaged && s.used.count(run) == 0 }
+// spare reports whether a survey is sure that nothing uses a run.
+func spare(s *survey.Survey, run layout.Run) bool { return !s.JournalDamaged && s.Used.Count(run) == 0 }
 
 // spareIn is spare, by a survey that is made only when it is first asked for.
 func spareIn(dev disk.Device) func(layout.Run) bool {
-	made := sync.OnceValues(func() (*survey, error) {
-		s, _, err := examine(dev, scope{})
+	made := sync.OnceValues(func() (*survey.Survey, error) {
+		s, _, err := survey.Examine(dev, survey.Scope{})
 		if err == nil {
-			_, err = s.report()
+			_, err = s.Report()
 		}
 		return s, err
 	})
 	return func(run layout.Run) bool {
 		s, err := made()
-		return err == nil && s.spare(run)
+		return err == nil && spare(s, run)
 	}
 }
 
@@ -122,7 +125,7 @@ func (r *repair) end() error {
 	return err
 }
 
-func (r *repair) run(dev disk.Device, replay *journal.Replay, before *Report) (*Report, error) {
+func (r *repair) run(dev disk.Device, replay *journal.Replay, before *survey.Report) (*survey.Report, error) {
 	r.formerPaths = map[uint64]string{}
 	for _, f := range before.Faults {
 		r.formerPaths[f.Inode] = f.Path
@@ -134,85 +137,85 @@ func (r *repair) run(dev disk.Device, replay *journal.Replay, before *Report) (*
 		r.mendStructure, r.resurvey, r.mendContents, r.mendNames, r.resurvey, r.mendCounts, r.mendTables,
 	} {
 		stage()
-		if r.commit(); r.failed != nil {
-			return nil, fmt.Errorf("the repair stopped, and can be run again: %w", r.failed)
+		if r.commit(); r.Failed != nil {
+			return nil, fmt.Errorf("the repair stopped, and can be run again: %w", r.Failed)
 		}
 	}
 	if err := r.end(); err != nil {
 		return nil, err
 	}
 
-	s, _, err := examine(dev, scope{
-		data: true, only: func(ino uint64) bool { return r.first.of(ino).has(troubled) },
-		stage: "checking again", progress: r.progress,
+	s, _, err := survey.Examine(dev, survey.Scope{
+		Data: true, Only: func(ino uint64) bool { return r.first.Of(ino).Has(survey.Troubled) },
+		Stage: "checking again", Progress: r.progress,
 	})
 	if err != nil {
 		return nil, err
 	}
-	s.findPaths(append(placesOf(r.repairs.kept), placesOf(r.unverified.kept)...))
-	after, err := s.report()
+	s.GivePaths(r.repairs.Entries(), r.unverified.Entries())
+	after, err := s.Report()
 	if err != nil {
 		return nil, err
 	}
 	after.Faults, after.Dirty = before.Faults, before.Dirty
-	after.Repairs, after.Unverified = r.repairs.entries(), r.unverified.entries()
-	after.Omitted += before.Omitted + r.repairs.omitted + r.unverified.omitted
+	after.Repairs, after.Unverified = r.repairs.Entries(), r.unverified.Entries()
+	after.Omitted += before.Omitted + r.repairs.Omitted + r.unverified.Omitted
 	return after, nil
 }
 
 // begin starts a log, shuts other writers out, and restores the superblocks.
 func (r *repair) begin(dev disk.Device, replay *journal.Replay) (err error) {
-	if err := r.sb.CheckWritable(); err != nil {
+	if err := r.Super.CheckWritable(); err != nil {
 		return err
 	}
 	// Commit numbers tell a tree's block from a stale one, so they must go on rising
 	// even if the journal has forgotten them.
-	replay.Commit = max(replay.Commit, r.newest)
+	replay.Commit = max(replay.Commit, r.Newest)
 	log, err := r.room.Start(replay)
 	if err != nil {
 		return err
 	}
-	r.dev, r.batch = dev, newBatch(log, r.room, r.sb)
-	if r.journalDamaged {
-		r.note(at(r.sb.Journal.Start, 0), "replayed what could be read of the journal, and began it afresh")
+	r.Dev, r.batch = dev, newBatch(log, r.room, r.Super)
+	if r.JournalDamaged {
+		r.note(survey.At(r.Super.Journal.Start, 0), "replayed what could be read of the journal, and began it afresh")
 	}
 
-	if r.stateLost {
+	if r.StateLost {
 		// Inodes that are now free may have had later generations than any in use.
-		r.state.Generation = max(r.generation, r.generation+1<<32)
-		r.note(at(r.sb.State.Start, 0), "rebuilt the state block")
+		r.State.Generation = max(r.Generation, r.Generation+1<<32)
+		r.note(survey.At(r.Super.State.Start, 0), "rebuilt the state block")
 	}
-	r.state.FreeBlocks = layout.Repairing
+	r.State.FreeBlocks = layout.Repairing
 	r.saveState()
 	r.commit()
 
-	for _, addr := range [...]layout.Addr{0, r.sb.Last()} {
-		if r.verifySuperblock(addr) != nil && r.failed == nil {
-			r.failed = r.sb.WriteCopies(dev, addr)
-			r.note(at(addr, 0), "restored the superblock from its copy")
+	for _, addr := range [...]layout.Addr{0, r.Super.Last()} {
+		if r.VerifySuperblock(addr) != nil && r.Failed == nil {
+			r.Failed = r.Super.WriteCopies(dev, addr)
+			r.note(survey.At(addr, 0), "restored the superblock from its copy")
 		}
 	}
-	return r.failed
+	return r.Failed
 }
 
 // resurvey takes stock of the stages so far.
 func (r *repair) resurvey() {
-	r.survey, r.cursor = newSurvey(r.volume, scope{stage: "repairing", progress: r.progress}), 0
-	if r.survey.run() == nil && r.stateLost {
-		r.failed = fmt.Errorf("the device does not keep what is written to it: %w", syscall.EIO)
+	s, err := r.Again(survey.Scope{Stage: "repairing", Progress: r.progress})
+	if r.Survey, r.cursor = s, 0; err == nil && r.StateLost {
+		r.Failed = fmt.Errorf("the device does not keep what is written to it: %w", syscall.EIO)
 	}
 }
 
-func (r *repair) note(place Place, format string, args ...any) {
-	r.repairs.add(Finding{place, fmt.Sprintf(format, args...)})
+func (r *repair) note(place survey.Place, format string, args ...any) {
+	r.repairs.Add(survey.Finding{Place: place, Text: fmt.Sprintf(format, args...)})
 }
 
 // eachTroubled loads and visits the inodes in use that either the first survey or
 // the latest has found fault with.
-func (r *repair) eachTroubled(visit func(*inode, *tally)) {
-	for ino, t := range r.inodes.all() {
-		if t.is != 0 && (t.has(troubled) || r.first.of(ino).has(troubled)) && r.failed == nil {
-			r.first.of(ino).flags |= troubled
+func (r *repair) eachTroubled(visit func(*survey.Inode, *survey.Tally)) {
+	for ino, t := range r.Inodes.All() {
+		if t.Is != 0 && (t.Has(survey.Troubled) || r.first.Of(ino).Has(survey.Troubled)) && r.Failed == nil {
+			r.first.Of(ino).Flags |= survey.Troubled
 			visit(r.load(ino), t)
 			r.settle()
 		}

@@ -1,10 +1,11 @@
-package check
+package repair
 
 import (
 	"fmt"
 	"strings"
 
 	"github.com/inodefs/inodefs/disk/layout"
+	"github.com/inodefs/inodefs/fsys/check/internal/survey"
 	"github.com/inodefs/inodefs/fsys/internal/btree"
 )
 
@@ -17,10 +18,10 @@ type lostAndFound struct {
 
 // adopt names an inode "#12", or "#12.unverified" if it is Suspect, and adds its
 // former name if that is known. If there is no room it stays nameless, and a fault.
-func (l *lostAndFound) adopt(in *inode) {
+func (l *lostAndFound) adopt(in *survey.Inode) {
 	doubted := in.Flags&layout.Suspect != 0
 	in.Flags &^= layout.Suspect
-	if in.Links == 0 && (in.Type() != layout.TypeDir || in.dataTree().root.Len() == 0) {
+	if in.Links == 0 && (in.Type() != layout.TypeDir || in.DataTree().Root.Len() == 0) {
 		// It was deleted while it was open, and the next writer will free it.
 		if doubted {
 			l.save(in)
@@ -28,25 +29,25 @@ func (l *lostAndFound) adopt(in *inode) {
 		return
 	}
 
-	short := fmt.Sprintf("#%d", in.ino)
+	short := fmt.Sprintf("#%d", in.Ino)
 	if doubted {
 		short += ".unverified"
 	}
 	name := short
-	if former := strings.TrimPrefix(strings.TrimPrefix(l.formerNames[in.ino], short), "."); former != "" && l.roomy() {
+	if former := strings.TrimPrefix(strings.TrimPrefix(l.formerNames[in.Ino], short), "."); former != "" && l.roomy() {
 		name += "." + former[:min(len(former), maxFormerName)]
 	}
 	if !l.link(l.directory(), name, in) {
 		return
 	}
 	l.save(in)
-	l.note(Place{Inode: in.ino}, "gave it this name")
+	l.note(survey.Place{Inode: in.Ino}, "gave it this name")
 	if doubted {
 		text := "its contents cannot be verified"
-		if path := l.formerPaths[in.ino]; path != "" {
+		if path := l.formerPaths[in.Ino]; path != "" {
 			text = fmt.Sprintf("%s; it was %q", text, path)
 		}
-		l.unverified.add(Finding{Place{Inode: in.ino}, text})
+		l.unverified.Add(survey.Finding{Place: survey.Place{Inode: in.Ino}, Text: text})
 	}
 }
 
@@ -78,7 +79,7 @@ func (l *lostAndFound) directory() uint64 {
 	}
 	l.dir = layout.RootInode
 	root := l.load(layout.RootInode)
-	for n := 0; l.failed == nil; n++ {
+	for n := 0; l.Failed == nil; n++ {
 		name := numbered("lost+found", n)
 		switch e, _ := l.lookup(root, name); {
 		case e.Type == layout.TypeDir:
@@ -93,19 +94,19 @@ func (l *lostAndFound) directory() uint64 {
 	return l.dir
 }
 
-func (l *lostAndFound) makeDirectory(root *inode, name string) {
+func (l *lostAndFound) makeDirectory(root *survey.Inode, name string) {
 	ino := uint64(layout.RootInode)
-	for ino <= l.high() && l.inodes.of(ino).is != 0 {
+	for ino <= l.High() && l.Inodes.Of(ino).Is != 0 {
 		ino++
 	}
-	in := newInode(ino, layout.TypeDir, l.nextGeneration(), root.owner())
-	if !l.sb.HasInode(ino) || !l.link(root.ino, name, in) {
+	in := newInode(ino, layout.TypeDir, l.nextGeneration(), ownerOf(root))
+	if !l.Super.HasInode(ino) || !l.link(root.Ino, name, in) {
 		return
 	}
-	if ino > l.high() {
-		ref, _ := l.sb.InodeRef(ino)
+	if ino > l.High() {
+		ref, _ := l.Super.InodeRef(ino)
 		l.create(ref)
-		l.state.InodeHigh = ino
+		l.State.InodeHigh = ino
 		l.saveState()
 	}
 	l.save(in)
@@ -122,10 +123,10 @@ func numbered(name string, n int) string {
 
 // lookup returns a directory's entry of some name, without the name, and a key
 // that is free for it, or 0.
-func (r *repair) lookup(dir *inode, name string) (found layout.Entry, free uint64) {
-	hash := r.sb.EntryKey(name)
+func (r *repair) lookup(dir *survey.Inode, name string) (found layout.Entry, free uint64) {
+	hash := r.Super.EntryKey(name)
 	free = hash
-	r.eachItem(dir.dataTree(), hash, hash+layout.Collisions, func(it layout.Item) {
+	r.eachItem(dir.DataTree(), hash, hash+layout.Collisions, func(it layout.Item) {
 		if e := it.Entry(); string(e.Name) == name {
 			found = layout.Entry{Inode: e.Inode, Type: e.Type}
 		}
@@ -141,14 +142,14 @@ func (r *repair) lookup(dir *inode, name string) (found layout.Entry, free uint6
 
 // link adds an entry, with a number after the name if it is taken, and reports
 // whether there was room.
-func (r *repair) link(dirIno uint64, name string, in *inode) bool {
+func (r *repair) link(dirIno uint64, name string, in *survey.Inode) bool {
 	dir := r.load(dirIno)
-	for n := 0; r.failed == nil; n++ {
-		e := layout.Entry{Inode: in.ino, Type: in.Type(), Name: []byte(numbered(name, n))}
+	for n := 0; r.Failed == nil; n++ {
+		e := layout.Entry{Inode: in.Ino, Type: in.Type(), Name: []byte(numbered(name, n))}
 		if other, key := r.lookup(dir, string(e.Name)); other.Inode == 0 && key != 0 {
-			linked := r.change(dir, dir.dataTree(), func(bt *btree.Tree) error { return bt.Put(e.Item(key)) })
+			linked := r.change(dir, dir.DataTree(), func(bt *btree.Tree) error { return bt.Put(e.Item(key)) })
 			if linked {
-				r.countName(dirIno, e)
+				r.CountName(dirIno, e)
 			}
 			return linked
 		}

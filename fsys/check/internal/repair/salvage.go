@@ -1,10 +1,11 @@
-package check
+package repair
 
 import (
 	"cmp"
 	"slices"
 
 	"github.com/inodefs/inodefs/disk/layout"
+	"github.com/inodefs/inodefs/fsys/check/internal/survey"
 )
 
 // A piece is an intact block of a tree, as much as rebuilding the tree needs of it.
@@ -31,12 +32,14 @@ func pieceOf(h layout.Header, node layout.Node) piece {
 }
 
 // needsSalvage reports whether damage may have cut blocks off from an inode.
-func (t *tally) needsSalvage() bool { return t.has(torn) || t.is == 0 && t.has(destroyed|marked) }
+func needsSalvage(t *survey.Tally) bool {
+	return t.Has(survey.Torn) || t.Is == 0 && t.Has(survey.Destroyed|survey.Marked)
+}
 
 // Remains are what salvage has found of one inode.
 type remains struct {
-	pieces []piece // newest first
-	inode  *inode  // as it reads in a damaged block, if that makes sense
+	pieces []piece       // newest first
+	inode  *survey.Inode // as it reads in a damaged block, if that makes sense
 }
 
 // salvage finds the blocks of trees that damage has cut off, by owner, and counts
@@ -47,8 +50,8 @@ type remains struct {
 // writing there. The leaf that says so is then the newer, and takes the place first.
 func (r *repair) salvage() map[uint64]remains {
 	wanted := false
-	for _, t := range r.inodes.all() {
-		wanted = wanted || t.needsSalvage()
+	for _, t := range r.Inodes.All() {
+		wanted = wanted || needsSalvage(t)
 	}
 	if !wanted {
 		return nil
@@ -61,8 +64,8 @@ func (r *repair) salvage() map[uint64]remains {
 			found[p.Owner] = remains{pieces: append(found[p.Owner].pieces, p)}
 		}
 	}
-	for ino, t := range r.inodes.all() {
-		if t.has(destroyed) {
+	for ino, t := range r.Inodes.All() {
+		if t.Has(survey.Destroyed) {
 			found[ino] = remains{found[ino].pieces, r.remnant(ino, t, alive)}
 		}
 	}
@@ -70,18 +73,18 @@ func (r *repair) salvage() map[uint64]remains {
 }
 
 // findStrays returns the blocks that may be in use, and the pieces among them.
-func (r *repair) findStrays() (alive blockSet, strays []piece) {
-	alive = blockSet{}
-	for ref, reached := range r.blockBitmap(r.state.BitmapHigh) {
-		span := r.sb.BitmapSpan(ref.Owner)
+func (r *repair) findStrays() (alive survey.BlockSet, strays []piece) {
+	alive = survey.BlockSet{}
+	for ref, reached := range r.BlockBitmap(r.State.BitmapHigh) {
+		span := r.Super.BitmapSpan(ref.Owner)
 		block, err := r.current(ref)
 		alive[ref.Owner] = layout.Body(block)
 		if err != nil {
-			alive.add(span)
+			alive.Add(span)
 		}
-		for run := range runsOf(without(alive[ref.Owner], reached), span.Start) {
-			r.eachBlock(run.Intersect(span), func(addr layout.Addr, block []byte, _ bool) {
-				r.advance(layout.BlockSize)
+		for run := range survey.RunsOf(survey.Without(alive[ref.Owner], reached), span.Start) {
+			r.EachBlock(run.Intersect(span), func(addr layout.Addr, block []byte, _ bool) {
+				r.Advance(layout.BlockSize)
 				// A stale leaf of a directory would give names to the wrong files.
 				if p, ok := r.stray(addr, block); ok && (err == nil || p.Kind == layout.KindExtents) {
 					p.doubtful = err != nil
@@ -96,8 +99,8 @@ func (r *repair) findStrays() (alive blockSet, strays []piece) {
 // stray recognises an intact block of a tree that needs salvage.
 func (r *repair) stray(addr layout.Addr, block []byte) (piece, bool) {
 	h, node := layout.ReadHeader(block), layout.Node(layout.Body(block))
-	if h.Addr != addr || !h.Kind.IsTree() || h.Owner == 0 || h.Owner > r.high() || !layout.Sealed(block, r.sb.Salt) ||
-		!r.inodes.of(h.Owner).needsSalvage() || r.sb.ValidateNode(node, h.Kind) != nil || node.Len() == 0 {
+	if h.Addr != addr || !h.Kind.IsTree() || h.Owner == 0 || h.Owner > r.High() || !layout.Sealed(block, r.Super.Salt) ||
+		!needsSalvage(r.Inodes.Of(h.Owner)) || r.Super.ValidateNode(node, h.Kind) != nil || node.Len() == 0 {
 		return piece{}, false
 	}
 	return pieceOf(h, node), true
@@ -107,27 +110,25 @@ func (r *repair) stray(addr layout.Addr, block []byte) (piece, bool) {
 // can be compared agrees. Damage seldom reaches all ten in a block, but there is no
 // telling which it has spared. A directory's is no use: its entries would have to
 // be believed.
-func (r *repair) remnant(ino uint64, t *tally, alive blockSet) *inode {
-	var in inode
-	ref, slot := r.sb.InodeRef(ino)
+func (r *repair) remnant(ino uint64, t *survey.Tally, alive survey.BlockSet) *survey.Inode {
+	var in survey.Inode
+	ref, slot := r.Super.InodeRef(ino)
 	block, _ := r.current(ref)
 	if h := layout.ReadHeader(block); layout.HasMagic(block) && h.Addr != ref.Addr && h.Owner != ref.Owner {
 		return nil // these are another block's inodes
 	}
-	if r.decode(&in, ino, layout.InodeSlot(block, slot)) != nil ||
-		in.Mode == 0 || in.Links == 0 || in.Type() == layout.TypeDir || t.calledA != 0 && t.calledA != typeOf(in.Mode) ||
-		!r.takeAll(storedIn(in.dataTree().root), alive) {
+	if r.Decode(&in, ino, layout.InodeSlot(block, slot)) != nil ||
+		in.Mode == 0 || in.Links == 0 || in.Type() == layout.TypeDir || t.CalledA != 0 && t.CalledA != survey.TypeOf(in.Mode) ||
+		!r.takeAll(storedIn(in.DataTree().Root), alive) {
 		return nil
 	}
 	return &in
 }
 
 // reclaim counts a piece and its extents as used, unless it is stale.
-func (r *repair) reclaim(p piece, alive blockSet) bool {
-	block := r.borrow(1)
-	defer r.giveBack(block)
-	node, err := r.readNode(p.Ref, block)
-	return err == nil && r.takeAll(append(storedIn(node), one(p.Addr)), alive)
+func (r *repair) reclaim(p piece, alive survey.BlockSet) bool {
+	node, err := r.ReadNode(p.Ref, make([]byte, layout.BlockSize))
+	return err == nil && r.takeAll(append(storedIn(node), survey.OneBlock(p.Addr)), alive)
 }
 
 // storedIn returns the blocks of a node's extents.
@@ -141,21 +142,21 @@ func storedIn(node layout.Node) (runs []layout.Run) {
 }
 
 // takeAll counts runs as used, unless any of their blocks is free or is taken.
-func (r *repair) takeAll(runs []layout.Run, alive blockSet) bool {
-	if slices.ContainsFunc(runs, func(run layout.Run) bool { return r.used.count(run) > 0 || alive.count(run) < run.Count }) {
+func (r *repair) takeAll(runs []layout.Run, alive survey.BlockSet) bool {
+	if slices.ContainsFunc(runs, func(run layout.Run) bool { return r.Used.Count(run) > 0 || alive.Count(run) < run.Count }) {
 		return false
 	}
 	for _, run := range runs {
-		r.used.add(run)
+		r.Used.Add(run)
 	}
 	return true
 }
 
 // piecesBelow returns those of a tree's pieces that may lie under a branch: the
 // leaves in order, the newer of any two that overlap, and apart from them the rest.
-func piecesBelow(t tree, b branch, found []piece) (leaves, index []piece) {
+func piecesBelow(t survey.Tree, b survey.Branch, found []piece) (leaves, index []piece) {
 	for _, p := range found {
-		if p.Ref != t.at(p.Addr) || p.level >= b.level || p.first < b.lo || p.last >= b.hi {
+		if p.Ref != t.At(p.Addr) || p.level >= b.Level || p.first < b.Lo || p.last >= b.Hi {
 			continue
 		}
 		if p.level > 0 {

@@ -1,4 +1,4 @@
-package check
+package survey
 
 import (
 	"iter"
@@ -8,8 +8,8 @@ import (
 	"github.com/inodefs/inodefs/disk/layout"
 )
 
-// A blockSet is a set of blocks, kept as those blocks of a bitmap that it needs.
-type blockSet map[uint64]layout.Bitmap
+// A BlockSet is a set of blocks, kept as those blocks of a bitmap that it needs.
+type BlockSet map[uint64]layout.Bitmap
 
 // parts cuts a run where it crosses a multiple of size.
 func parts(run layout.Run, size uint64) iter.Seq[layout.Run] {
@@ -24,7 +24,8 @@ func parts(run layout.Run, size uint64) iter.Seq[layout.Run] {
 	}
 }
 
-func one(addr layout.Addr) layout.Run { return layout.Run{Start: addr, Count: 1} }
+// OneBlock returns the run that holds only addr.
+func OneBlock(addr layout.Addr) layout.Run { return layout.Run{Start: addr, Count: 1} }
 
 func locate(addr layout.Addr) (index uint64, bit int) {
 	return uint64(addr / layout.BitsPerBlock), int(addr % layout.BitsPerBlock)
@@ -32,7 +33,8 @@ func locate(addr layout.Addr) (index uint64, bit int) {
 
 func newBitmap() layout.Bitmap { return make(layout.Bitmap, layout.BodySize) }
 
-func (s blockSet) add(run layout.Run) {
+// Add puts a run in the set.
+func (s BlockSet) Add(run layout.Run) {
 	for part := range parts(run, layout.BitsPerBlock) {
 		index, bit := locate(part.Start)
 		bits := s[index]
@@ -44,7 +46,8 @@ func (s blockSet) add(run layout.Run) {
 	}
 }
 
-func (s blockSet) remove(run layout.Run) {
+// Remove takes a run out of the set.
+func (s BlockSet) Remove(run layout.Run) {
 	for part := range parts(run, layout.BitsPerBlock) {
 		if index, bit := locate(part.Start); s[index] != nil {
 			s[index].Clear(bit, int(part.Count))
@@ -52,8 +55,8 @@ func (s blockSet) remove(run layout.Run) {
 	}
 }
 
-// count returns how many of a run's blocks are in the set.
-func (s blockSet) count(run layout.Run) (n uint64) {
+// Count returns how many of a run's blocks are in the set.
+func (s BlockSet) Count(run layout.Run) (n uint64) {
 	for part := range parts(run, layout.BitsPerBlock) {
 		if index, bit := locate(part.Start); s[index] != nil {
 			n += uint64(s[index].Count(bit, int(part.Count)))
@@ -62,31 +65,42 @@ func (s blockSet) count(run layout.Run) (n uint64) {
 	return n
 }
 
-func (s blockSet) has(addr layout.Addr) bool { return s.count(one(addr)) > 0 }
+// Has reports whether a block is in the set.
+func (s BlockSet) Has(addr layout.Addr) bool { return s.Count(OneBlock(addr)) > 0 }
 
-func (s blockSet) size() (n uint64) {
+// Skip returns the first block from addr on that the set lacks. It looks no further
+// than the end of addr's block of bitmap, and returns that if it finds none.
+func (s BlockSet) Skip(addr layout.Addr) layout.Addr {
+	if index, bit := locate(addr); s[index] != nil {
+		addr += layout.Addr(s[index].Next(bit, false) - bit)
+	}
+	return addr
+}
+
+// Size returns how many blocks are in the set.
+func (s BlockSet) Size() (n uint64) {
 	for _, bits := range s {
 		n += uint64(bits.Count(0, layout.BitsPerBlock))
 	}
 	return n
 }
 
-// high returns the index that follows the set's last block of bitmap.
-func (s blockSet) high() (high uint64) {
+// High returns the index that follows the set's last block of bitmap.
+func (s BlockSet) High() (high uint64) {
 	for index := range s {
 		high = max(high, index+1)
 	}
 	return high
 }
 
-// checksumGroups yields the blocks that each block of the checksum table covers,
+// ChecksumGroups yields the blocks that each block of the checksum table covers,
 // if any of them is in the set.
-func (s blockSet) checksumGroups() iter.Seq[layout.Run] {
+func (s BlockSet) ChecksumGroups() iter.Seq[layout.Run] {
 	return func(yield func(layout.Run) bool) {
 		for _, index := range slices.Sorted(maps.Keys(s)) {
 			span := layout.Run{Start: layout.Addr(index * layout.BitsPerBlock), Count: layout.BitsPerBlock}
 			for group := range parts(span, layout.ChecksumsPerBlock) {
-				if s.count(group) > 0 && !yield(group) {
+				if s.Count(group) > 0 && !yield(group) {
 					return
 				}
 			}
@@ -94,8 +108,8 @@ func (s blockSet) checksumGroups() iter.Seq[layout.Run] {
 	}
 }
 
-// runsOf yields the runs of set bits, counted from base.
-func runsOf(bits layout.Bitmap, base layout.Addr) iter.Seq[layout.Run] {
+// RunsOf yields the runs of set bits, counted from base.
+func RunsOf(bits layout.Bitmap, base layout.Addr) iter.Seq[layout.Run] {
 	return func(yield func(layout.Run) bool) {
 		for bit := bits.Next(0, true); bit < 8*len(bits); {
 			end := bits.Next(bit, false)
@@ -107,8 +121,8 @@ func runsOf(bits layout.Bitmap, base layout.Addr) iter.Seq[layout.Run] {
 	}
 }
 
-// without returns the bits of a that b lacks.
-func without(a, b layout.Bitmap) layout.Bitmap {
+// Without returns the bits of a that b lacks.
+func Without(a, b layout.Bitmap) layout.Bitmap {
 	rest := slices.Clone(a)
 	for i := range b {
 		rest[i] &^= b[i]
@@ -116,11 +130,11 @@ func without(a, b layout.Bitmap) layout.Bitmap {
 	return rest
 }
 
-// extend adds a block to runs that it follows.
-func extend(runs []layout.Run, addr layout.Addr) []layout.Run {
+// AppendBlock adds a block to runs that it follows.
+func AppendBlock(runs []layout.Run, addr layout.Addr) []layout.Run {
 	if last := len(runs) - 1; last >= 0 && runs[last].End() == addr {
 		runs[last].Count++
 		return runs
 	}
-	return append(runs, one(addr))
+	return append(runs, OneBlock(addr))
 }

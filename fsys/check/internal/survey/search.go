@@ -1,4 +1,4 @@
-package check
+package survey
 
 import (
 	"context"
@@ -13,15 +13,15 @@ import (
 // claimStart is where mkfs puts the claim, which no resize moves.
 const claimStart = 1
 
-// findVolume returns the superblock, and a device on which layout can find it
+// FindVolume returns the superblock, and a device on which layout can find it
 // again. If the first is destroyed and the volume stops short of the device's end,
 // that takes a search for the copy, and the device returned ends with it.
-func findVolume(ctx context.Context, dev disk.Device, progress func(Progress)) (disk.Device, *layout.Superblock, error) {
+func FindVolume(ctx context.Context, dev disk.Device, progress func(Progress)) (disk.Device, *layout.Superblock, error) {
 	sb, err := layout.ReadSuperblock(dev)
 	if err == nil || errors.Is(err, layout.ErrNewer) || errors.Is(err, layout.ErrTruncated) {
 		return dev, sb, err
 	}
-	copies, failed := searchCopies(cancellable{dev, ctx}, progress)
+	copies, failed := searchCopies(WithContext(ctx, dev), progress)
 	switch {
 	case failed != nil:
 		return nil, nil, failed
@@ -45,18 +45,18 @@ func searchCopies(dev disk.Device, progress func(Progress)) (copies []*layout.Su
 	if whole.Blocks < layout.MinBlocks {
 		return nil, nil
 	}
-	v := &volume{dev: dev, sb: &layout.Superblock{Geometry: whole}}
+	r := &Reader{Dev: dev, Super: &layout.Superblock{Geometry: whole}}
 	claims := map[layout.Addr][]byte{}
 	for addr := layout.Addr(claimStart); addr < claimStart+layout.ClaimBlocks; addr++ {
 		block := make([]byte, layout.BlockSize)
-		if v.readBlock(addr, block) && layout.HasMagic(block) && layout.ReadHeader(block).Kind == layout.KindClaim {
+		if r.readBlock(addr, block) && layout.HasMagic(block) && layout.ReadHeader(block).Kind == layout.KindClaim {
 			claims[addr] = block
 		}
 	}
 	if len(claims) == 0 {
 		return nil, nil
 	}
-	v.eachBlock(layout.Run{Start: 1, Count: whole.Blocks - 1}, func(addr layout.Addr, block []byte, _ bool) {
+	r.EachBlock(layout.Run{Start: 1, Count: whole.Blocks - 1}, func(addr layout.Addr, block []byte, _ bool) {
 		if progress != nil && addr.Offset()%progressStep == 0 {
 			progress(Progress{"searching", addr.Offset(), size})
 		}
@@ -67,7 +67,7 @@ func searchCopies(dev disk.Device, progress func(Progress)) (copies []*layout.Su
 			copies = append(copies, sb)
 		}
 	})
-	return copies, v.failed
+	return copies, r.Failed
 }
 
 func sealsAny(sb *layout.Superblock, claims map[layout.Addr][]byte) bool {

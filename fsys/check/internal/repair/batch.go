@@ -1,4 +1,4 @@
-package check
+package repair
 
 import (
 	"fmt"
@@ -6,6 +6,7 @@ import (
 	"slices"
 
 	"github.com/inodefs/inodefs/disk/layout"
+	"github.com/inodefs/inodefs/fsys/check/internal/survey"
 	"github.com/inodefs/inodefs/fsys/internal/journal"
 	"github.com/inodefs/inodefs/fsys/internal/room"
 )
@@ -42,24 +43,24 @@ func (r *repair) settle() {
 // fruit of reads that went wrong.
 func (r *repair) commit() {
 	defer clear(r.pending)
-	if len(r.pending) == 0 || r.failed != nil {
+	if len(r.pending) == 0 || r.Failed != nil {
 		return
 	}
 	var record layout.Record
 	addrs := slices.Sorted(maps.Keys(r.pending))
 	for _, addr := range addrs {
-		layout.Seal(r.pending[addr], r.sb.Salt, r.log.Next())
+		layout.Seal(r.pending[addr], r.Super.Salt, r.log.Next())
 		record = record.AppendPatch(addr, nil, r.pending[addr])
 	}
 	if len(record) > r.log.Room() {
-		r.failed = fmt.Errorf("a step of %d blocks is too large for the journal", len(addrs))
+		r.Failed = fmt.Errorf("a step of %d blocks is too large for the journal", len(addrs))
 		return
 	}
 	r.room.Lend(record, addrs)
-	if r.failed = r.log.Append(record); r.failed != nil {
+	if r.Failed = r.log.Append(record); r.Failed != nil {
 		return
 	}
-	r.failed = r.log.Checkpoint(journal.Home{Addrs: addrs, Copy: func(dst []byte, addr layout.Addr) {
+	r.Failed = r.log.Checkpoint(journal.Home{Addrs: addrs, Copy: func(dst []byte, addr layout.Addr) {
 		for ; len(dst) > 0; addr++ {
 			dst = dst[copy(dst, r.pending[addr]):]
 		}
@@ -68,8 +69,8 @@ func (r *repair) commit() {
 
 // fail stops the repair, if err is not nil.
 func (r *repair) fail(err error) {
-	if r.failed == nil {
-		r.failed = err
+	if r.Failed == nil {
+		r.Failed = err
 	}
 }
 
@@ -85,7 +86,7 @@ func (r *repair) current(ref layout.Ref) ([]byte, error) {
 		return slices.Clone(block), ref.Match(block)
 	}
 	block := make([]byte, layout.BlockSize)
-	return block, r.read(ref, block)
+	return block, r.Read(ref, block)
 }
 
 // edit adds a block of a table to the batch, emptied if it is damaged.
@@ -100,37 +101,37 @@ func (r *repair) edit(ref layout.Ref) []byte {
 	return r.pending[ref.Addr]
 }
 
-func (r *repair) saveState() { r.state.Put(r.edit(r.sb.StateRef())) }
+func (r *repair) saveState() { r.State.Put(r.edit(r.Super.StateRef())) }
 
 // load returns an inode that was intact. If it no longer is, the repair has failed.
-func (r *repair) load(ino uint64) *inode {
-	var in inode
-	ref, slot := r.sb.InodeRef(ino)
+func (r *repair) load(ino uint64) *survey.Inode {
+	var in survey.Inode
+	ref, slot := r.Super.InodeRef(ino)
 	block, err := r.current(ref)
 	if err == nil {
-		err = r.decode(&in, ino, layout.InodeSlot(block, slot))
+		err = r.Decode(&in, ino, layout.InodeSlot(block, slot))
 	}
 	if err != nil {
 		r.fail(err)
-		return &inode{ino: ino}
+		return &survey.Inode{Ino: ino}
 	}
 	return &in
 }
 
 func (r *repair) slot(ino uint64) []byte {
-	ref, slot := r.sb.InodeRef(ino)
+	ref, slot := r.Super.InodeRef(ino)
 	return layout.InodeSlot(r.edit(ref), slot)
 }
 
-func (r *repair) save(in *inode) {
-	in.Put(r.slot(in.ino))
-	t := r.inodes.of(in.ino)
-	t.is, t.links = typeOf(in.Mode), in.Links
-	r.first.of(in.ino).flags |= troubled | edited
+func (r *repair) save(in *survey.Inode) {
+	in.Put(r.slot(in.Ino))
+	t := r.Inodes.Of(in.Ino)
+	t.Is, t.Links = survey.TypeOf(in.Mode), in.Links
+	r.first.Of(in.Ino).Flags |= survey.Troubled | survey.Edited
 }
 
 // erase frees an inode. The next survey finds that its blocks are free too.
 func (r *repair) erase(ino uint64) {
 	clear(r.slot(ino))
-	r.inodes.of(ino).is = 0
+	r.Inodes.Of(ino).Is = 0
 }

@@ -1,4 +1,4 @@
-package check
+package survey
 
 import (
 	"fmt"
@@ -17,7 +17,7 @@ const maxPath = 4096
 
 // findPaths gives a path to each place that can have one. A survey keeps no names,
 // so this reads the directories again: once for the inodes, once for their ancestors.
-func (s *survey) findPaths(places []*Place) {
+func (s *Survey) findPaths(places []*Place) {
 	names := map[uint64]entryName{}
 	for _, p := range places {
 		if p.Inode != 0 {
@@ -35,7 +35,7 @@ func (s *survey) findPaths(places []*Place) {
 	}
 	climbed := map[uint64]bool{0: true}
 	for _, p := range places {
-		for dir := p.entry.dir; !climbed[dir]; dir = s.dirs[dir].holder {
+		for dir := p.entry.dir; !climbed[dir]; dir = s.Dirs[dir].Holder {
 			climbed[dir], names[dir] = true, entryName{}
 		}
 	}
@@ -56,15 +56,15 @@ func (s *survey) findPaths(places []*Place) {
 }
 
 // findNames fills in the blank values of names.
-func (s *survey) findNames(names map[uint64]entryName) {
-	s.eachInode(s.high(), func(in *inode) {
+func (s *Survey) findNames(names map[uint64]entryName) {
+	s.EachInode(s.High(), func(in *Inode) {
 		if in.Type() != layout.TypeDir {
 			return
 		}
-		s.walk(in.dataTree(), visitor{item: func(_ layout.Addr, it layout.Item) {
+		s.Walk(in.DataTree(), Visitor{Item: func(_ layout.Addr, it layout.Item) {
 			e := it.Entry()
 			if known, wanted := names[e.Inode]; wanted && known.dir == 0 {
-				names[e.Inode] = entryName{in.ino, string(e.Name)}
+				names[e.Inode] = entryName{in.Ino, string(e.Name)}
 			}
 		}})
 	})

@@ -1,4 +1,4 @@
-package check
+package repair
 
 import (
 	"errors"
@@ -7,6 +7,7 @@ import (
 	"syscall"
 
 	"github.com/inodefs/inodefs/disk/layout"
+	"github.com/inodefs/inodefs/fsys/check/internal/survey"
 	"github.com/inodefs/inodefs/fsys/internal/btree"
 )
 
@@ -15,18 +16,16 @@ var errNoRoom = fmt.Errorf("no free block is left to repair with: %w", syscall.E
 // take allocates the lowest block that the survey has as free. The reserves are
 // there to be used.
 func (r *repair) take() (layout.Addr, error) {
-	for r.cursor < r.sb.Last() {
+	for r.cursor < r.Super.Last() {
 		addr := r.cursor
-		if index, bit := locate(addr); r.used[index] != nil {
-			r.cursor += layout.Addr(r.used[index].Next(bit, false) - bit)
-		}
-		for _, fixed := range r.sb.Fixed() {
+		r.cursor = r.Used.Skip(addr)
+		for _, fixed := range r.Super.Fixed() {
 			if fixed.Contains(r.cursor) {
 				r.cursor = fixed.End()
 			}
 		}
 		if r.cursor == addr {
-			r.used.add(one(addr))
+			r.Used.Add(survey.OneBlock(addr))
 			return addr, nil
 		}
 	}
@@ -35,8 +34,8 @@ func (r *repair) take() (layout.Addr, error) {
 
 // release frees a block, unless something else may have it too.
 func (r *repair) release(addr layout.Addr) {
-	if !r.shared.has(addr) {
-		r.used.remove(one(addr))
+	if !r.Shared.Has(addr) {
+		r.Used.Remove(survey.OneBlock(addr))
 		delete(r.pending, addr)
 		r.cursor = min(r.cursor, addr)
 	}
@@ -46,20 +45,20 @@ func (r *repair) release(addr layout.Addr) {
 // batch unless the whole change succeeds.
 type draft struct {
 	r            *repair
-	tree         tree
+	tree         survey.Tree
 	blocks       map[layout.Addr][]byte
 	changed      []layout.Addr
 	taken, freed []layout.Addr
 }
 
-func (r *repair) draft(t tree) (*draft, *btree.Tree) {
+func (r *repair) draft(t survey.Tree) (*draft, *btree.Tree) {
 	d := &draft{r: r, tree: t, blocks: map[layout.Addr][]byte{}}
-	return d, &btree.Tree{Root: t.root, Store: d}
+	return d, &btree.Tree{Root: t.Root, Store: d}
 }
 
 // change makes all of a change to one of an inode's trees and saves the inode, or
 // does nothing. It reports false if there was no room, and the repair goes on.
-func (r *repair) change(in *inode, t tree, do func(*btree.Tree) error) bool {
+func (r *repair) change(in *survey.Inode, t survey.Tree, do func(*btree.Tree) error) bool {
 	before := *in
 	d, bt := r.draft(t)
 	if err := do(bt); err != nil {
@@ -83,16 +82,16 @@ func (r *repair) change(in *inode, t tree, do func(*btree.Tree) error) bool {
 }
 
 // remove deletes an item, which never needs room.
-func (r *repair) remove(in *inode, t tree, key uint64) {
+func (r *repair) remove(in *survey.Inode, t survey.Tree, key uint64) {
 	r.change(in, t, func(bt *btree.Tree) error { return bt.Delete(key) })
 }
 
 // eachItem visits the items of an intact tree with keys from first up to limit, and
 // settles after each. visit may change the tree, and is not shown what it adds
 // below the key that would have come next.
-func (r *repair) eachItem(t tree, first, limit uint64, visit func(layout.Item)) {
+func (r *repair) eachItem(t survey.Tree, first, limit uint64, visit func(layout.Item)) {
 	const atATime = 256
-	for first < limit && r.failed == nil {
+	for first < limit && r.Failed == nil {
 		var items []layout.Item
 		_, bt := r.draft(t)
 		next := limit
@@ -115,11 +114,11 @@ func (r *repair) eachItem(t tree, first, limit uint64, visit func(layout.Item)) 
 
 func (d *draft) Read(addr layout.Addr) (layout.Node, error) {
 	if d.blocks[addr] == nil {
-		block, err := d.r.current(d.tree.at(addr))
+		block, err := d.r.current(d.tree.At(addr))
 		if err != nil {
 			return nil, err
 		}
-		if err := d.r.sb.ValidateNode(layout.Body(block), d.tree.ref.Kind); err != nil {
+		if err := d.r.Super.ValidateNode(layout.Body(block), d.tree.Ref.Kind); err != nil {
 			return nil, d.Damaged(addr, err)
 		}
 		d.blocks[addr] = block
@@ -137,7 +136,7 @@ func (d *draft) New() (layout.Addr, layout.Node, error) {
 	if err != nil {
 		return 0, nil, err
 	}
-	d.blocks[addr] = layout.NewBlock(d.tree.at(addr))
+	d.blocks[addr] = layout.NewBlock(d.tree.At(addr))
 	d.taken, d.changed = append(d.taken, addr), append(d.changed, addr)
 	return addr, layout.Body(d.blocks[addr]), nil
 }
@@ -148,5 +147,5 @@ func (d *draft) Free(addr layout.Addr) error {
 }
 
 func (d *draft) Damaged(addr layout.Addr, problem error) error {
-	return d.tree.at(addr).Damaged(problem.Error())
+	return d.tree.At(addr).Damaged(problem.Error())
 }

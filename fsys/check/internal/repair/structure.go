@@ -1,23 +1,26 @@
-package check
+package repair
 
-import "github.com/inodefs/inodefs/disk/layout"
+import (
+	"github.com/inodefs/inodefs/disk/layout"
+	"github.com/inodefs/inodefs/fsys/check/internal/survey"
+)
 
 func (r *repair) mendStructure() {
 	found := r.salvage()
 	owner := r.heir()
-	for ino, t := range r.inodes.all() {
+	for ino, t := range r.Inodes.All() {
 		// A damaged block of the table is replaced in one commit, if it can be, since
 		// that is the end of its remnants.
-		if ref, slot := r.sb.InodeRef(ino); t.has(destroyed) && (slot == 0 || !r.inodes.of(ino-1).has(destroyed)) {
+		if ref, slot := r.Super.InodeRef(ino); t.Has(survey.Destroyed) && (slot == 0 || !r.Inodes.Of(ino-1).Has(survey.Destroyed)) {
 			r.commit()
-			r.note(at(ref.Addr, 0), "cleared the damaged inodes in this block of the table")
+			r.note(survey.At(ref.Addr, 0), "cleared the damaged inodes in this block of the table")
 		}
 		switch {
-		case r.failed != nil:
+		case r.Failed != nil:
 			return
-		case t.has(torn):
+		case t.Has(survey.Torn):
 			r.mendTrees(r.load(ino), found[ino].pieces)
-		case t.needsSalvage():
+		case needsSalvage(t):
 			r.rebuildInode(ino, t, found[ino], owner)
 		}
 		r.settle()
@@ -25,12 +28,12 @@ func (r *repair) mendStructure() {
 }
 
 // mendTrees rebuilds whichever of an inode's trees is damaged.
-func (r *repair) mendTrees(in *inode, found []piece) {
-	outlines := [...]*outline{r.outlineOf(in.dataTree(), found), r.outlineOf(in.xattrTree(), found)}
+func (r *repair) mendTrees(in *survey.Inode, found []piece) {
+	outlines := [...]*outline{r.outlineOf(in.DataTree(), found), r.outlineOf(in.XattrTree(), found)}
 	// Only the inode's count can tell whether all below a damaged parent was found.
 	blocks := outlines[0].blocks + outlines[1].blocks
-	if in.DataKind() == layout.KindExtents && in.dataTree().root.Level() == 0 {
-		r.eachExtent(in, func(e layout.Extent) { blocks += e.Stored() })
+	if in.DataKind() == layout.KindExtents && in.DataTree().Root.Level() == 0 {
+		r.EachExtent(in, func(e layout.Extent) { blocks += e.Stored() })
 	}
 	for _, o := range outlines {
 		if len(o.broken) == 0 {
@@ -40,8 +43,8 @@ func (r *repair) mendTrees(in *inode, found []piece) {
 			o.gaps = append(o.gaps, o.possibleGaps...)
 		}
 		var lost []layout.Extent
-		if o.ref.Kind == layout.KindExtents {
-			lost = o.lostExtents(in.fileBlocks())
+		if o.Ref.Kind == layout.KindExtents {
+			lost = o.lostExtents(in.FileBlocks())
 		}
 		if marked := r.reindex(o, lost); !marked || o.doubtful {
 			in.Flags |= layout.Suspect
@@ -49,9 +52,9 @@ func (r *repair) mendTrees(in *inode, found []piece) {
 		r.save(in)
 		loss := "nothing was lost"
 		if len(o.gaps) > 0 {
-			loss = lossOf[o.ref.Kind]
+			loss = lossOf[o.Ref.Kind]
 		}
-		r.note(at(o.broken[0].addr, in.ino), "rebuilt its %v from %d intact leaves; %s", o.ref.Kind, len(o.leaves), loss)
+		r.note(survey.At(o.broken[0].Addr, in.Ino), "rebuilt its %v from %d intact leaves; %s", o.Ref.Kind, len(o.leaves), loss)
 	}
 }
 

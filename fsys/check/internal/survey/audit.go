@@ -1,4 +1,4 @@
-package check
+package survey
 
 import (
 	"fmt"
@@ -32,15 +32,16 @@ func (n *namesake) repeats(hash uint64, name []byte) bool {
 	return false
 }
 
-type entryAudit struct {
-	sb   *layout.Superblock
-	seen namesake
+// An EntryAudit is the audit of one directory.
+type EntryAudit struct {
+	Super *layout.Superblock
+	seen  namesake
 }
 
-// problem says what is wrong with an entry, or returns "".
-func (a *entryAudit) problem(it layout.Item) string {
+// Problem says what is wrong with an entry, or returns "".
+func (a *EntryAudit) Problem(it layout.Item) string {
 	name := it.Entry().Name
-	switch hash := a.sb.EntryKey(string(name)); {
+	switch hash := a.Super.EntryKey(string(name)); {
 	case it.Key-hash >= layout.Collisions:
 		return "the entry is not under its name's hash"
 	case a.seen.repeats(hash, name):
@@ -59,17 +60,24 @@ func (a *targetAudit) add(_ layout.Addr, it layout.Item) {
 	a.items, a.size = a.items+1, a.size+uint64(len(it.Value))
 }
 
-func (a *targetAudit) matches(in *inode) bool { return !a.gap && a.size == in.Size }
+func (a *targetAudit) matches(in *Inode) bool { return !a.gap && a.size == in.Size }
 
-// An attribute is the items under one XattrStride of keys.
-type attribute struct {
+// TargetIsWhole reports whether a link's tree holds the target that its size says.
+func (r *Reader) TargetIsWhole(in *Inode) bool {
+	var audit targetAudit
+	r.Walk(in.DataTree(), Visitor{Item: audit.add})
+	return audit.matches(in)
+}
+
+// An Attribute is the items under one XattrStride of keys.
+type Attribute struct {
 	leaf    layout.Addr // where the first is
-	key     uint64
+	Key     uint64
 	name    string
 	problem string
 }
 
-func (x attribute) String() string {
+func (x Attribute) String() string {
 	if x.name == "" {
 		return "an attribute " + x.problem
 	}
@@ -79,10 +87,10 @@ func (x attribute) String() string {
 type xattrAudit struct {
 	sb   *layout.Superblock
 	seen namesake
-	bad  []attribute
+	bad  []Attribute
 
 	open    bool
-	current attribute
+	current Attribute
 	next    uint64 // the key that its next item must have
 	lacking int    // bytes of its value
 	acl     []byte // its value, if it is an ACL
@@ -91,9 +99,9 @@ type xattrAudit struct {
 const wrongSize = "has parts missing or too many"
 
 func (a *xattrAudit) add(leaf layout.Addr, it layout.Item) {
-	if key := it.Key &^ (layout.XattrStride - 1); !a.open || key != a.current.key {
+	if key := it.Key &^ (layout.XattrStride - 1); !a.open || key != a.current.Key {
 		a.finish()
-		a.open, a.current, a.next, a.lacking = true, attribute{leaf: leaf, key: key}, key, 0
+		a.open, a.current, a.next, a.lacking = true, Attribute{leaf: leaf, Key: key}, key, 0
 	}
 	value := it.Value
 	switch {
@@ -116,7 +124,7 @@ func (a *xattrAudit) add(leaf layout.Addr, it layout.Item) {
 }
 
 // finish returns the attributes that are not sound.
-func (a *xattrAudit) finish() []attribute {
+func (a *xattrAudit) finish() []Attribute {
 	if a.lacking != 0 {
 		a.current.problem = wrongSize
 	} else if layout.ValidateACL(a.acl) != nil {
@@ -127,4 +135,11 @@ func (a *xattrAudit) finish() []attribute {
 	}
 	a.open, a.acl = false, a.acl[:0]
 	return a.bad
+}
+
+// BadXattrs returns those of an inode's attributes that are not sound.
+func (r *Reader) BadXattrs(in *Inode) []Attribute {
+	audit := xattrAudit{sb: r.Super}
+	r.Walk(in.XattrTree(), Visitor{Item: audit.add})
+	return audit.finish()
 }
