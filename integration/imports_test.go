@@ -1,16 +1,22 @@
 package integration
 
 import (
+	"go/ast"
 	"go/parser"
 	"go/token"
 	"io/fs"
 	"os"
 	"path"
+	"slices"
 	"strings"
 	"testing"
 )
 
-const module = "github.com/inodefs/inodefs/"
+const (
+	module          = "github.com/inodefs/inodefs/"
+	enginePackage   = "fsys/internal/engine"
+	contractPackage = "fsys/internal/volume"
+)
 
 // layers lists the folders from the top down. A package belongs to the longest
 // entry that holds it, and imports only from that layer and those below.
@@ -27,14 +33,16 @@ var layers = []string{
 	"fsys/fusefs",
 	"fsys/resize",
 	"fsys/check",
+	"fsys/check/internal/repair",
+	"fsys/check/internal/survey",
 	"fsys/transfer",
 	"fsys/minix",
 	"fsys",
-	"fsys/internal/engine",
+	enginePackage,
 	"fsys/internal",
 	"disk/layout",
 	"disk",
-	"fsys/internal/volume", // the contract, which knows nothing of how it is kept
+	contractPackage,
 }
 
 // layerOf returns a folder's index in layers, or -1.
@@ -48,34 +56,91 @@ func layerOf(dir string) int {
 	return found
 }
 
-// The files are parsed, not built, so that those of every system count.
+// sources parses the files below a folder, but for tests, and returns them by their
+// paths in the module. They are not built, so that those of every system count.
+func sources(t *testing.T, dir string) map[string]*ast.File {
+	t.Helper()
+	files := map[string]*ast.File{}
+	err := fs.WalkDir(os.DirFS(".."), dir, func(name string, _ fs.DirEntry, err error) error {
+		if err == nil && strings.HasSuffix(name, ".go") && !strings.HasSuffix(name, "_test.go") {
+			files[name], err = parser.ParseFile(token.NewFileSet(), path.Join("..", name), nil, parser.SkipObjectResolution)
+		}
+		return err
+	})
+	if err != nil || len(files) == 0 {
+		t.Fatalf("read %d files of %s: %v", len(files), dir, err)
+	}
+	return files
+}
+
+// importsOf returns what a file imports: our packages by folder, and others by path.
+func importsOf(file *ast.File) (ours, others []string) {
+	for _, spec := range file.Imports {
+		if dir, ok := strings.CutPrefix(strings.Trim(spec.Path.Value, `"`), module); ok {
+			ours = append(ours, dir)
+		} else {
+			others = append(others, dir)
+		}
+	}
+	return ours, others
+}
+
 func TestImportsPointDown(t *testing.T) {
-	tree, imports := os.DirFS(".."), 0
-	err := fs.WalkDir(tree, ".", func(name string, _ fs.DirEntry, err error) error {
-		if err != nil || !strings.HasSuffix(name, ".go") || strings.HasSuffix(name, "_test.go") {
-			return err
-		}
-		file, err := parser.ParseFile(token.NewFileSet(), path.Join("..", name), nil, parser.ImportsOnly)
-		if err != nil {
-			return err
-		}
+	imports := 0
+	for name, file := range sources(t, ".") {
 		own := layerOf(path.Dir(name))
 		if own < 0 {
 			t.Errorf("%s is in no layer", name)
 		}
-		for _, spec := range file.Imports {
-			imported := strings.Trim(spec.Path.Value, `"`)
-			if dir, ours := strings.CutPrefix(imported, module); ours {
-				if imports++; layerOf(dir) < own {
-					t.Errorf("%s imports %s, which is above it", name, dir)
-				}
-			} else if strings.Contains(imported, "go-fuse") && own > layerOf("fsys/fusefs") {
+		ours, others := importsOf(file)
+		for _, dir := range ours {
+			if imports++; layerOf(dir) < own {
+				t.Errorf("%s imports %s, which is above it", name, dir)
+			}
+		}
+		for _, imported := range others {
+			if strings.Contains(imported, "go-fuse") && own > layerOf("fsys/fusefs") {
 				t.Errorf("%s knows of FUSE", name)
 			}
 		}
-		return nil
-	})
-	if err != nil || imports == 0 {
-		t.Errorf("read %d imports: %v", imports, err)
 	}
+	if imports == 0 {
+		t.Error("read no imports")
+	}
+}
+
+func TestTheContractImportsNothingOfOurs(t *testing.T) {
+	for name, file := range sources(t, contractPackage) {
+		if ours, _ := importsOf(file); len(ours) > 0 {
+			t.Errorf("%s imports %v", name, ours)
+		}
+	}
+}
+
+// Paths and users must work on any Volume.
+func TestOneFileOfFsysKnowsTheEngine(t *testing.T) {
+	for name, file := range sources(t, "fsys") {
+		if path.Dir(name) == "fsys" && knowsEngine(file) != (name == "fsys/engine.go") {
+			t.Errorf("%s: in package fsys, engine.go and no other file is to import the engine or name Engine", name)
+		}
+	}
+}
+
+// The checker is a test of the engine only as long as it reads for itself.
+func TestTheCheckerReadsWithoutTheEngine(t *testing.T) {
+	for name, file := range sources(t, "fsys/check") {
+		if ours, _ := importsOf(file); knowsEngine(file) || slices.Contains(ours, "fsys") {
+			t.Errorf("%s can reach the engine", name)
+		}
+	}
+}
+
+func knowsEngine(file *ast.File) bool {
+	for node := range ast.Preorder(file) {
+		if id, ok := node.(*ast.Ident); ok && id.Name == "Engine" {
+			return true
+		}
+	}
+	ours, _ := importsOf(file)
+	return slices.Contains(ours, enginePackage)
 }

@@ -24,10 +24,12 @@ type DamageError struct {
 	Problem string
 }
 
+// Error names the block and says what is wrong with it.
 func (e *DamageError) Error() string {
 	return fmt.Sprintf("block %d (%s) is damaged: %s", e.Block, e.What, e.Problem)
 }
 
+// Unwrap returns EIO.
 func (e *DamageError) Unwrap() error { return syscall.EIO }
 
 // IsDamage reports whether err is or wraps a *DamageError.

@@ -53,6 +53,7 @@ var kindNames = [...]string{
 	KindTarget: "link target", KindXattrs: "attribute tree",
 }
 
+// String names the kind for a message.
 func (k Kind) String() string {
 	if k == 0 || int(k) >= len(kindNames) {
 		return fmt.Sprintf("kind %d", uint16(k))
