@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"syscall"
 
+	"github.com/inodefs/inodefs/disk"
 	"github.com/inodefs/inodefs/disk/layout"
 	"github.com/inodefs/inodefs/fsys"
 	"github.com/inodefs/inodefs/fsys/transfer"
@@ -40,7 +41,7 @@ func Survey(ctx context.Context, src transfer.Source, opts transfer.Options) (*T
 func (t *Tree) Size(opts Options) (int64, error) {
 	want := t.Totals.MaxSpace + t.Totals.MaxSpace/4 + spareBytes
 	for size := want; ; {
-		size = (size + sizeStep - 1) / sizeStep * sizeStep
+		size = disk.RoundUp(size, sizeStep)
 		inodes := t.inodes(size, opts)
 		g, err := layout.Plan(uint64(size/layout.BlockSize), inodes, opts.JournalBlocks)
 		switch {

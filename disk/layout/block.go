@@ -33,5 +33,3 @@ func (r Run) Intersect(o Run) Run {
 	start, end := max(r.Start, o.Start), min(r.End(), o.End())
 	return Run{start, uint64(max(end, start) - start)}
 }
-
-func divideUp(n, by uint64) uint64 { return (n + by - 1) / by }

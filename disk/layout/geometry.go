@@ -3,6 +3,8 @@ package layout
 import (
 	"errors"
 	"fmt"
+
+	"github.com/inodefs/inodefs/disk"
 )
 
 // The limits of a geometry, in blocks. The largest journal bounds the memory
@@ -46,8 +48,8 @@ func (g *Geometry) Regions() []*Run {
 func (g *Geometry) needs() []uint64 {
 	return []uint64{
 		ClaimBlocks, 1,
-		divideUp(g.Inodes, BitsPerBlock), divideUp(g.Inodes, InodesPerBlock),
-		divideUp(g.Blocks, BitsPerBlock), divideUp(g.Blocks, ChecksumsPerBlock),
+		disk.DivideUp(g.Inodes, BitsPerBlock), disk.DivideUp(g.Inodes, InodesPerBlock),
+		disk.DivideUp(g.Blocks, BitsPerBlock), disk.DivideUp(g.Blocks, ChecksumsPerBlock),
 		MinJournalBlocks,
 	}
 }
@@ -127,7 +129,7 @@ func Plan(blocks, inodes, journalBlocks uint64) (Geometry, error) {
 		return Geometry{}, fmt.Errorf("%w: a journal has %d to %d blocks", ErrGeometry, MinJournalBlocks, maxJournalBlocks)
 	}
 	if inodes == 0 {
-		inodes = divideUp(blocks, 2)
+		inodes = disk.DivideUp(blocks, 2)
 	}
 	g := Geometry{
 		Blocks: blocks,

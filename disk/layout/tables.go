@@ -1,5 +1,7 @@
 package layout
 
+import "github.com/inodefs/inodefs/disk"
+
 // How much one block of each table covers. A block of the block bitmap covers
 // exactly 32 blocks of the checksum table.
 const (
@@ -53,7 +55,7 @@ func PutChecksum(block []byte, slot int, sum uint32) {
 }
 
 // BitmapBlocks returns the number of blocks that the block bitmap uses.
-func (g *Geometry) BitmapBlocks() uint64 { return divideUp(g.Blocks, BitsPerBlock) }
+func (g *Geometry) BitmapBlocks() uint64 { return disk.DivideUp(g.Blocks, BitsPerBlock) }
 
 // BitmapSpan returns the blocks that one block of the block bitmap covers.
 func (g *Geometry) BitmapSpan(index uint64) Run {

@@ -13,6 +13,7 @@ import (
 	"github.com/hanwen/go-fuse/v2/fs"
 	"golang.org/x/sys/unix"
 
+	"github.com/inodefs/inodefs/disk"
 	"github.com/inodefs/inodefs/fsys"
 )
 
@@ -139,7 +140,7 @@ func (t *tree) attrWithHeldData(ino fsys.Ino, c cached) (fsys.Attr, error) {
 	}
 	attr, err := t.vol.GetAttr(ino)
 	if mapped > 0 { // reserved blocks are holes too, and are counted already
-		least = min(attr.Allocated+mapped, roundUp(min(attr.Size, math.MaxInt64-blockSize)))
+		least = min(attr.Allocated+mapped, disk.RoundUp(min(attr.Size, math.MaxInt64-blockSize), blockSize))
 	}
 	attr.Allocated = max(attr.Allocated, least)
 	return attr, err
@@ -150,7 +151,7 @@ func (t *tree) attrWithHeldData(ino fsys.Ino, c cached) (fsys.Attr, error) {
 func (t *tree) countMapped(ino fsys.Ino, c cached) (mapped, least int64) {
 	e, began, peeks := c.exposure, now(), t.kernel.lastPeek.Load()
 	if c.lookedUntil > began+peekBurst*peekInterval {
-		return roundUp(min(e.ranges.size(), math.MaxInt64/2)), 0
+		return disk.RoundUp(min(e.ranges.size(), math.MaxInt64/2), blockSize), 0
 	}
 	defer t.inodes.change(ino, func(c *cached) {
 		c.lookedUntil = max(c.lookedUntil, began) + time.Duration(t.kernel.lastPeek.Load()-peeks)*peekInterval
@@ -164,12 +165,10 @@ func (t *tree) countMapped(ino fsys.Ino, c cached) (mapped, least int64) {
 		if !seen {
 			return mapped, statBlock
 		}
-		mapped += roundUp(run.size())
+		mapped += disk.RoundUp(run.size(), blockSize)
 	}
 	return mapped, 0
 }
-
-func roundUp(size int64) int64 { return (size + blockSize - 1) / blockSize * blockSize }
 
 // concealIfFilled ends an exposure whose zeros were data, or whose holes now are.
 func (t *tree) concealIfFilled(ino fsys.Ino, e *exposure) {

@@ -8,7 +8,6 @@ import (
 	"syscall"
 
 	"github.com/inodefs/inodefs/disk"
-	"github.com/inodefs/inodefs/fsys/internal/raw"
 )
 
 const (
@@ -173,7 +172,7 @@ func (sb Superblock) metadataZones() int64 {
 	return sb.zonesFor(sb.inodeTable() + int64(sb.Inodes)*sb.inodeSize())
 }
 
-func (sb Superblock) zonesFor(size int64) int64 { return raw.DivideUp(size, sb.ZoneSize()) }
+func (sb Superblock) zonesFor(size int64) int64 { return disk.DivideUp(size, sb.ZoneSize()) }
 
 // Where the regions start, in bytes.
 

@@ -3,7 +3,7 @@ package minix
 import (
 	"errors"
 
-	"github.com/inodefs/inodefs/fsys/internal/raw"
+	"github.com/inodefs/inodefs/disk"
 )
 
 // An inode names its first zones itself, and the rest through trees of depth
@@ -95,7 +95,7 @@ func (w *zoneWalk) descend(zone uint32, first, span int64) error {
 
 	span /= sb.fanout()
 	lo := max(w.from-first, 0) / span
-	hi := min(raw.DivideUp(w.to-first, span), sb.fanout())
+	hi := min(disk.DivideUp(w.to-first, span), sb.fanout())
 	width := sb.zoneNumberSize()
 	numbers := make([]byte, (hi-lo)*width)
 	if err := w.v.read(numbers, devOff+lo*width); err != nil {

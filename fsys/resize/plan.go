@@ -3,8 +3,8 @@ package resize
 import (
 	"math/bits"
 
+	"github.com/inodefs/inodefs/disk"
 	"github.com/inodefs/inodefs/disk/layout"
-	"github.com/inodefs/inodefs/fsys/internal/raw"
 )
 
 // maxSteps bounds a shrink. Each step frees the tables of the one before, which
@@ -106,7 +106,7 @@ func (c *census) growTo(want shape) ([]layout.Geometry, bool) {
 // planShrink keeps inodes in proportion, or as many as mkfs would give if the
 // volume has them. It gives up spare ones, by halves, where files need the room.
 func (c *census) planShrink(usual *layout.Geometry) ([]layout.Geometry, bool) {
-	needed := min(c.Inodes, raw.RoundUp(c.highest, layout.InodesPerBlock))
+	needed := min(c.Inodes, disk.RoundUp(c.highest, layout.InodesPerBlock))
 	wanted := max(needed, scale(c.Inodes, usual.Blocks, c.Blocks), min(c.Inodes, usual.Inodes))
 	for spare := wanted - needed; ; spare /= 2 {
 		steps, ok := c.shrinkTo(shape{usual.Blocks, needed + spare, min(c.Journal.Count, usual.Journal.Count)})

@@ -7,6 +7,7 @@ import (
 	"io"
 	"syscall"
 
+	"github.com/inodefs/inodefs/disk"
 	"github.com/inodefs/inodefs/fsys/internal/raw"
 	"github.com/inodefs/inodefs/fsys/transfer/internal/tar"
 )
@@ -92,7 +93,7 @@ func (d *data) writeTo(write writeFunc) error {
 	var gathered []byte // the current chunk, from its beginning
 	var at int64        // where that is in the file
 	flush := func() error {
-		whole := min(raw.RoundUp(int64(len(gathered)), blockSize), d.entry.Size-at)
+		whole := min(disk.RoundUp(int64(len(gathered)), blockSize), d.entry.Size-at)
 		return writeNonZero(append(gathered, make([]byte, whole-int64(len(gathered)))...), at, write)
 	}
 	err := d.writeSpans(func(p []byte, off int64) error {

@@ -8,9 +8,9 @@ import (
 	"maps"
 	"slices"
 
+	"github.com/inodefs/inodefs/disk"
 	"github.com/inodefs/inodefs/disk/layout"
 	"github.com/inodefs/inodefs/fsys"
-	"github.com/inodefs/inodefs/fsys/internal/raw"
 )
 
 // Totals say how much a copy would make.
@@ -118,13 +118,13 @@ func (m *measurer) addData(d *data) error {
 func (m *measurer) addPiece(fileSize, off, length int64) {
 	if fileSize > layout.InlineSize {
 		m.MinSpace += max(length-layout.InlineSize, 0)
-		m.MaxSpace += raw.RoundUp(off%blockSize+length, blockSize)
+		m.MaxSpace += disk.RoundUp(off%blockSize+length, blockSize)
 	}
 }
 
 func (m *measurer) addRecords(bytes int) {
 	if bytes > fitsInInode {
-		m.MaxSpace += raw.RoundUp(int64(bytes), blockSize)
+		m.MaxSpace += disk.RoundUp(int64(bytes), blockSize)
 	}
 }
 

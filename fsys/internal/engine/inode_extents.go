@@ -3,10 +3,10 @@ package engine
 import (
 	"syscall"
 
+	"github.com/inodefs/inodefs/disk"
 	"github.com/inodefs/inodefs/disk/layout"
 	"github.com/inodefs/inodefs/fsys/internal/alloc"
 	"github.com/inodefs/inodefs/fsys/internal/cache"
-	"github.com/inodefs/inodefs/fsys/internal/raw"
 )
 
 // Here a range of a file is in blocks, from first up to but not including limit.
@@ -15,7 +15,7 @@ import (
 func blockOf(off int64) uint64 { return uint64(off) / blockSize }
 
 // blocksFor returns how many blocks it takes to hold size bytes.
-func blocksFor(size int64) uint64 { return raw.DivideUp(uint64(size), blockSize) }
+func blocksFor(size int64) uint64 { return disk.DivideUp(uint64(size), blockSize) }
 
 // regular returns an inode that is a regular file.
 func (tx *tx) regular(ino Ino) (*inode, error) {

@@ -1,16 +1,7 @@
-// Package raw rounds sizes to units of storage, and tests bytes as they are stored.
-//
-// It knows no format. Sizes must not be negative, nor overflow when a unit is
-// added to them.
+// Package raw examines bytes as they are stored. It knows no format.
 package raw
 
 import "bytes"
-
-// DivideUp returns how many units it takes to hold n.
-func DivideUp[T int64 | uint64](n, unit T) T { return (n + unit - 1) / unit }
-
-// RoundUp returns the least multiple of unit that is at least n.
-func RoundUp[T int64 | uint64](n, unit T) T { return DivideUp(n, unit) * unit }
 
 var zeros [4096]byte
 

@@ -16,11 +16,3 @@ func TestOneByteAnywhereIsNotZeros(t *testing.T) {
 		}
 	}
 }
-
-func TestRoundingLeavesAMultipleAlone(t *testing.T) {
-	for n, want := range map[int64]int64{0: 0, 1: 10, 10: 10, 11: 20} {
-		if got := RoundUp(n, 10); got != want {
-			t.Errorf("%d rounds up to %d, want %d", n, got, want)
-		}
-	}
-}

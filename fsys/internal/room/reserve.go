@@ -4,8 +4,8 @@ import (
 	"iter"
 	"slices"
 
+	"github.com/inodefs/inodefs/disk"
 	"github.com/inodefs/inodefs/disk/layout"
-	"github.com/inodefs/inodefs/fsys/internal/raw"
 )
 
 // The sizes of what is reserved at once, in blocks. A table grows slowly, and
@@ -83,7 +83,7 @@ func (k *Keeper) ReserveLog(blocks uint64) error {
 		return nil
 	}
 	if !k.Short() && blocks > k.sb.LogFloor().Count {
-		blocks = min(raw.RoundUp(blocks, chunk), log.Count)
+		blocks = min(disk.RoundUp(blocks, chunk), log.Count)
 	}
 	err := k.reserve(layout.Run{Start: log.Start + layout.Addr(have), Count: blocks - have})
 	if err == nil {

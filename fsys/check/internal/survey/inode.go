@@ -1,6 +1,7 @@
 package survey
 
 import (
+	"github.com/inodefs/inodefs/disk"
 	"github.com/inodefs/inodefs/disk/layout"
 	"github.com/inodefs/inodefs/fsys/internal/raw"
 )
@@ -9,7 +10,7 @@ import (
 // damage to its block.
 func (r *Reader) eachSlot(high uint64, visit func(ino uint64, slot []byte, err error)) {
 	ino := uint64(1)
-	table := layout.Run{Start: r.Super.InodeTable.Start, Count: raw.DivideUp(high, layout.InodesPerBlock)}
+	table := layout.Run{Start: r.Super.InodeTable.Start, Count: disk.DivideUp(high, layout.InodesPerBlock)}
 	r.EachBlock(table, func(_ layout.Addr, block []byte, readable bool) {
 		ref, _ := r.Super.InodeRef(ino)
 		err := r.verify(ref, block, readable)
@@ -50,7 +51,7 @@ func (r *Reader) Decode(in *Inode, ino uint64, slot []byte) error {
 }
 
 // FileBlocks returns the number of blocks that the inode's size covers.
-func (in *Inode) FileBlocks() uint64 { return raw.DivideUp(in.Size, layout.BlockSize) }
+func (in *Inode) FileBlocks() uint64 { return disk.DivideUp(in.Size, layout.BlockSize) }
 
 // Padding returns the bytes of an inline inode that must be zeros.
 func (in *Inode) Padding() []byte {

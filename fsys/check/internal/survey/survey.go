@@ -7,7 +7,6 @@ import (
 	"github.com/inodefs/inodefs/disk"
 	"github.com/inodefs/inodefs/disk/layout"
 	"github.com/inodefs/inodefs/fsys/internal/journal"
-	"github.com/inodefs/inodefs/fsys/internal/raw"
 )
 
 // A Scope says how much a survey reads.
@@ -107,7 +106,7 @@ func (s *Survey) run() error {
 
 // High returns the last inode in the part of the table that has been written.
 func (s *Survey) High() uint64 {
-	return min(raw.RoundUp(max(s.State.InodeHigh, 1), layout.InodesPerBlock), s.Super.Inodes)
+	return min(disk.RoundUp(max(s.State.InodeHigh, 1), layout.InodesPerBlock), s.Super.Inodes)
 }
 
 // At returns the place of a block. ino may be 0.
