@@ -356,3 +356,12 @@ func TestStatInATightLoopStillCountsMappedData(t *testing.T) {
 		}
 	})
 }
+
+func TestAttributeOfADirectoryLogsNothing(t *testing.T) {
+	img := mounted(t, "16M", "writeback")
+	must(t, unix.Setxattr(img.dir, "user.a", make([]byte, 4000), 0))
+	wantEqual(t, "bytes taken", takenBy(t, img.dir) > 0, true)
+	if img.unmount(); strings.Contains(img.log(), "kernel's copy") {
+		t.Error(img.log())
+	}
+}

@@ -134,7 +134,7 @@ func TestFullHostLosesNothingThatWasSynced(t *testing.T) {
 	t.Cleanup(func() { must(t, unix.Unmount(host, unix.MNT_DETACH)) })
 
 	img, data, synced, err := fillImage(t, host)
-	if !errors.Is(err, unix.ENOSPC) && !errors.Is(err, unix.EROFS) {
+	if !errors.Is(err, unix.ENOSPC) {
 		t.Fatal(err)
 	}
 	wantRefusal(t, try(t, img.program, "umount", img.dir), 1, "not saved")

@@ -28,11 +28,18 @@ func (l *loop) answer(request, buf []byte) []byte {
 	disguise(request)
 	reply := l.dispatch(request, buf)
 	// A write may have done a part, and goes on by itself.
-	if op != opWrite && len(reply) > 0 && (*fuse.OutHeader)(unsafe.Pointer(&reply[0])).Status == -int32(syscall.ENOSPC) {
-		l.catchUp()
-		return l.dispatch(request, buf)
+	if op == opWrite || !refuses(reply, syscall.ENOSPC) {
+		return reply
+	}
+	l.catchUp()
+	if reply = l.dispatch(request, buf); refuses(reply, syscall.EROFS) { // a full host has just ended all writing
+		return refusal(header, fuse.Status(syscall.ENOSPC))
 	}
 	return reply
+}
+
+func refuses(reply []byte, errno syscall.Errno) bool {
+	return len(reply) > 0 && (*fuse.OutHeader)(unsafe.Pointer(&reply[0])).Status == -int32(errno)
 }
 
 func (l *loop) dispatch(request, buf []byte) []byte {

@@ -76,7 +76,10 @@ func (t *tree) write(ino fsys.Ino, data []byte, off int64, flags fsys.WriteFlags
 		return count, err
 	}
 	t.loop.catchUp()
-	more, _, err := t.vol.WriteAt(ino, data[count:], off+int64(count), flags)
+	more, _, again := t.vol.WriteAt(ino, data[count:], off+int64(count), flags)
+	if !errors.Is(again, syscall.EROFS) { // or a full host has just ended all writing
+		err = again
+	}
 	return count + more, err
 }
 

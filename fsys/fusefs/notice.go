@@ -112,8 +112,8 @@ func (n *notifier) store(ino fsys.Ino, off int64, data []byte) {
 	n.send(ino, fuse.NOTIFY_STORE_CACHE, append(bytesOf(&notice), data...))
 }
 
-// dropBlockCount drops st_blocks and leaves the mode, without which each write to
-// the writeback cache would cost a request. Storing nothing past the end of the
+// dropBlockCount drops a regular file's st_blocks and leaves the mode, without which each
+// write to the writeback cache would cost a request. Storing nothing past the end of the
 // file is the only notice that does so. An old kernel would grow the file to there.
 func (n *notifier) dropBlockCount(ino fsys.Ino) {
 	if n.recent {

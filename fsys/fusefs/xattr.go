@@ -77,8 +77,12 @@ func (n *node) Removexattr(ctx context.Context, name string) syscall.Errno {
 // xattrsChanged passes on the result of a change that may take or free a block.
 // With the writeback cache the kernel does not ask for the attributes again.
 func (t *tree) xattrsChanged(ino fsys.Ino, err error) error {
-	if t.writeback && err == nil {
+	switch {
+	case !t.writeback || err != nil:
+	case t.inodes.get(ino).writers > 0:
 		t.kernel.dropBlockCount(ino)
+	default:
+		t.kernel.dropAttrs(ino)
 	}
 	return err
 }
