@@ -2,6 +2,7 @@ package fsys
 
 import (
 	"github.com/inodefs/inodefs/disk"
+	"github.com/inodefs/inodefs/disk/layout"
 	"github.com/inodefs/inodefs/fsys/internal/engine"
 )
 
@@ -39,3 +40,13 @@ const (
 	NoAtime     = engine.NoAtime
 	StrictAtime = engine.StrictAtime
 )
+
+// A Snapshot is the volume as it was at one instant. Its fields are with
+// [engine.Snapshot], and what can be done with one among the methods of [Engine].
+type Snapshot = engine.Snapshot
+
+// RollbackOptions are the variants of a rollback. They are with [engine.RollbackOptions].
+type RollbackOptions = engine.RollbackOptions
+
+// MaxSnapshots is how many snapshots a volume can have at once.
+const MaxSnapshots = layout.MaxSnapshots

@@ -44,7 +44,7 @@ func loadFrozen(t *testing.T, name string) *disktest.Device {
 // a file takes, which finishing a trim changes.
 func manifest(v fsys.Volume) string {
 	stamp := func(t time.Time) string { return fmt.Sprintf("%d.%09d", t.Unix(), t.Nanosecond()) }
-	tree, _ := volumetest.Snapshot(v) // each node has its own error
+	tree, _ := volumetest.Read(v) // each node has its own error
 	var b strings.Builder
 	for _, name := range slices.Sorted(maps.Keys(tree)) {
 		n, contents, xattrs := tree[name], sha256.New(), sha256.New()

@@ -1,6 +1,9 @@
 package layout
 
-import "math/bits"
+import (
+	"iter"
+	"math/bits"
+)
 
 // A Bitmap is the body of a bitmap's block. Bit i is in byte i/8, counted from
 // the least significant, and is set if the block or inode is in use.
@@ -41,6 +44,19 @@ func (b Bitmap) Next(i int, set bool) int {
 		}
 	}
 	return 8 * len(b)
+}
+
+// Runs yields the runs of set bits, as blocks that are counted from first.
+func (b Bitmap) Runs(first Addr) iter.Seq[Run] {
+	return func(yield func(Run) bool) {
+		for bit := b.Next(0, true); bit < 8*len(b); {
+			end := b.Next(bit, false)
+			if !yield(Run{first + Addr(bit), uint64(end - bit)}) {
+				return
+			}
+			bit = b.Next(end, true)
+		}
+	}
 }
 
 func eachWord(i, n int, visit func(word int, mask uint64)) {

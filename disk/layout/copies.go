@@ -102,7 +102,7 @@ func readCopy(dev disk.Device, addr Addr) (*Superblock, []byte, error) {
 // each, so that a crash finds at most one of them in flight.
 func (sb *Superblock) WriteCopies(dev disk.Device, addrs ...Addr) error {
 	for _, addr := range addrs {
-		if _, err := dev.WriteAt(sb.encode(addr), addr.Offset()); err != nil {
+		if _, err := dev.WriteAt(sb.Encode(addr), addr.Offset()); err != nil {
 			return err
 		}
 		if err := dev.Flush(); err != nil {

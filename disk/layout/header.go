@@ -42,6 +42,10 @@ const (
 	KindDirectory // a node of a directory's
 	KindTarget    // a node of a symbolic link's
 	KindXattrs    // a node of any inode's attribute tree
+
+	KindSnapshotHead // see SnapshotHead
+	KindSnapshotNode // a node of the tree of snapshots
+	KindCopy         // the body of another block; see Copy
 )
 
 var kindNames = [...]string{
@@ -51,6 +55,7 @@ var kindNames = [...]string{
 	KindJournalHead: "journal head", KindJournalRecord: "journal record", KindJournalMark: "journal mark",
 	KindExtents: "extent tree", KindDirectory: "directory tree",
 	KindTarget: "link target", KindXattrs: "attribute tree",
+	KindSnapshotHead: "head of the snapshots", KindSnapshotNode: "tree of snapshots", KindCopy: "snapshot's copy",
 }
 
 // String names the kind for a message.
@@ -61,8 +66,12 @@ func (k Kind) String() string {
 	return kindNames[k]
 }
 
-// IsTree reports whether the body of such a block is a Node.
+// IsTree reports whether such a block is a Node of an inode's.
 func (k Kind) IsTree() bool { return k >= KindExtents && k <= KindXattrs }
+
+// OfSnapshots reports whether such a block is part of the record of the snapshots,
+// and so not part of any of them.
+func (k Kind) OfSnapshots() bool { return k >= KindSnapshotHead && k <= KindCopy }
 
 // A Ref names a metadata block: where it is, and what must be found there.
 // The owner of a tree's block is its inode, with that inode's generation. The

@@ -11,11 +11,14 @@ type ItemType uint8
 
 // The item types.
 const (
-	ItemChild  ItemType = 1 + iota // the address of a node, a u64
-	ItemExtent                     // see Extent
-	ItemEntry                      // see Entry
-	ItemXattr                      // see Xattr
-	ItemBytes                      // part of a link's target, or of an attribute's value
+	ItemChild    ItemType = 1 + iota // the address of a node, a u64
+	ItemExtent                       // see Extent
+	ItemEntry                        // see Entry
+	ItemXattr                        // see Xattr
+	ItemBytes                        // part of a link's target, or of an attribute's value
+	ItemSnapshot                     // see Snapshot
+	ItemPins                         // see PinsPerItem
+	ItemCopy                         // see Copy
 )
 
 // Limits on names and values, in bytes.
@@ -34,6 +37,8 @@ func (g *Geometry) validItem(it Item, kind Kind, level int) uint64 {
 		if g.validExtent(it) {
 			return it.Extent().Count
 		}
+	case kind == KindSnapshotNode:
+		ok = g.validSnapshotItem(it)
 	case kind == KindDirectory:
 		ok = g.validEntry(it)
 	case kind == KindXattrs && it.Key%XattrStride == 0:

@@ -168,3 +168,25 @@ func (n Node) CheckChild(level int, lo, hi uint64) error {
 	}
 	return nil
 }
+
+// VerifyBlock is Verify and then ValidateBody.
+func (sb *Superblock) VerifyBlock(block []byte, want Ref) error {
+	if err := Verify(block, sb.Salt, want); err != nil {
+		return err
+	}
+	return sb.ValidateBody(block, want)
+}
+
+// ValidateBody returns a *DamageError if the block has a node that is not valid.
+func (g *Geometry) ValidateBody(block []byte, ref Ref) error {
+	var err error
+	if ref.Kind == KindSnapshotHead {
+		err = g.ValidateNode(SnapshotRoot(block), KindSnapshotNode)
+	} else if ref.Kind.IsTree() || ref.Kind == KindSnapshotNode {
+		err = g.ValidateNode(Body(block), ref.Kind)
+	}
+	if err != nil {
+		return ref.Damaged(err.Error())
+	}
+	return nil
+}

@@ -14,15 +14,23 @@ const (
 	blocksOffset = 136
 )
 
-// Features are flags for what later versions add. None is defined, so any
-// that is set is unknown.
+// The feature flags that this version knows.
+const (
+	// FeatureSnapshots, among Features.ReadOnly, says that SnapshotHead is in use.
+	FeatureSnapshots = 2
+
+	// FeatureRollback, among Features.Required, says that a rollback may be unfinished.
+	FeatureRollback = 2
+)
+
+// Features are flags for what a volume uses beyond the first release's format.
 type Features struct {
 	Ignorable uint64 // if unknown, carry on
 	ReadOnly  uint64 // if unknown, do not write
 	Required  uint64 // if unknown, do not open
 }
 
-// A Superblock is what does not change while a volume is open.
+// A Superblock is what seldom changes while a volume is open.
 //
 // It lies within the block's first sector, so a write of it cannot tear. Its
 // checksum has no salt, and its commit number is the Sequence.
@@ -34,7 +42,8 @@ type Features struct {
 //	112  hash key           16       168  created            i64
 //	128  salt               u32      176  label              64
 //	132  checksum, width    2 u8     240  regions            7 x (start, count)
-//	134  inode size         u16      352  spare, to 511
+//	134  inode size         u16      352  snapshot head      u64
+//	                                360  spare, to 511
 type Superblock struct {
 	Sequence uint64 // of the two copies, the higher is in force
 	Features Features
@@ -45,11 +54,30 @@ type Superblock struct {
 	Label    string
 	Geometry
 
-	spare [160]byte // kept for the sake of ignorable features
+	SnapshotHead Addr // see SetSnapshots
+
+	spare [152]byte // kept for the sake of ignorable features
 }
 
-// encode returns the sealed copy that belongs at addr.
-func (sb *Superblock) encode(addr Addr) []byte {
+// SetSnapshots names the head of the tree of snapshots, or with 0 none, and says
+// whether a rollback may be unfinished.
+func (sb *Superblock) SetSnapshots(head Addr, rollback bool) {
+	if head == 0 && !sb.HasSnapshots() {
+		return // the field's bytes are spare, and are kept
+	}
+	sb.SnapshotHead = head
+	sb.Features.ReadOnly &^= FeatureSnapshots
+	sb.Features.Required &^= FeatureRollback
+	if head != 0 {
+		sb.Features.ReadOnly |= FeatureSnapshots
+	}
+	if rollback {
+		sb.Features.Required |= FeatureRollback
+	}
+}
+
+// Encode returns the sealed copy that belongs at addr.
+func (sb *Superblock) Encode(addr Addr) []byte {
 	b := NewBlock(Ref{Addr: addr, Kind: KindSuperblock})
 	le.PutUint32(b[64:], Version)
 	le.PutUint32(b[68:], BlockSize)
@@ -63,7 +91,7 @@ func (sb *Superblock) encode(addr Addr) []byte {
 	for off, field := range sb.words() {
 		le.PutUint64(b[off:], *field)
 	}
-	copy(b[352:], sb.spare[:])
+	copy(b[360:], sb.spare[:])
 	Seal(b, 0, sb.Sequence)
 	return b
 }
@@ -73,6 +101,7 @@ func (sb *Superblock) words() map[int]*uint64 {
 	words := map[int]*uint64{
 		72: &sb.Features.Ignorable, 80: &sb.Features.ReadOnly, 88: &sb.Features.Required,
 		blocksOffset: &sb.Blocks, 144: &sb.Inodes, 152: &sb.OverwriteReserve, 160: &sb.DeleteReserve,
+		352: (*uint64)(&sb.SnapshotHead),
 	}
 	for i, r := range sb.Regions() {
 		words[240+16*i], words[248+16*i] = (*uint64)(&r.Start), &r.Count
@@ -104,12 +133,12 @@ func DecodeSuperblock(b []byte, addr Addr) (*Superblock, error) {
 		Salt:     Salt(le.Uint32(b[128:])),
 		Created:  int64(le.Uint64(b[168:])),
 		Label:    string(label),
-		spare:    [160]byte(b[352:]),
+		spare:    [152]byte(b[360:]),
 	}
 	for off, field := range sb.words() {
 		*field = le.Uint64(b[off:])
 	}
-	if f := sb.Features.Required; f != 0 {
+	if f := sb.Features.Required &^ FeatureRollback; f != 0 {
 		return nil, fmt.Errorf("%w: it uses unknown features (%#x)", ErrNewer, f)
 	}
 	if le.Uint32(b[68:]) != BlockSize || le.Uint16(b[134:]) != InodeSize || b[132] != checksumXXH3 || b[133] != checksumSize {
@@ -117,6 +146,9 @@ func DecodeSuperblock(b []byte, addr Addr) (*Superblock, error) {
 	}
 	if err := sb.Validate(); err != nil {
 		return nil, ref.Damaged(err.Error())
+	}
+	if sb.HasSnapshots() && !sb.InData(Run{sb.SnapshotHead, 1}) || !sb.HasSnapshots() && sb.Features.Required != 0 {
+		return nil, ref.Damaged("it has no head for its snapshots")
 	}
 	if addr != 0 && addr != sb.Last() {
 		return nil, ref.Damaged("it is not at the end of its volume")
@@ -126,7 +158,7 @@ func DecodeSuperblock(b []byte, addr Addr) (*Superblock, error) {
 
 // CheckWritable returns ErrNewer if the volume may only be read.
 func (sb *Superblock) CheckWritable() error {
-	if f := sb.Features.ReadOnly; f != 0 {
+	if f := sb.Features.ReadOnly &^ FeatureSnapshots; f != 0 {
 		return fmt.Errorf("%w to change it: it uses unknown features (%#x), but can be opened read-only", ErrNewer, f)
 	}
 	return nil

@@ -17,7 +17,7 @@ const (
 //   - The inode table and the inode bitmap are written as far as State.InodeHigh.
 //   - The block bitmap is written as far as State.BitmapHigh: see BitmapStored.
 //   - A block of the checksum table is written if any block that it covers is
-//     in use and not fixed.
+//     in use or pinned, and not fixed.
 
 func tableRef(region Run, kind Kind, index uint64) Ref {
 	return Ref{Addr: region.Start + Addr(index), Kind: kind, Owner: index}
@@ -71,11 +71,13 @@ func (g *Geometry) BitmapStored(index, high uint64) bool {
 }
 
 // MarkFixed sets the bits of the fixed blocks in one block of the block bitmap.
-func (g *Geometry) MarkFixed(index uint64, bits Bitmap) {
+func (g *Geometry) MarkFixed(index uint64, bits Bitmap) { g.eachFixed(index, bits, Bitmap.Set) }
+
+func (g *Geometry) eachFixed(index uint64, bits Bitmap, mark func(b Bitmap, i, n int)) {
 	span := g.BitmapSpan(index)
 	for _, f := range g.Fixed() {
 		if r := f.Intersect(span); r.Count > 0 {
-			bits.Set(int(r.Start-span.Start), int(r.Count))
+			mark(bits, int(r.Start-span.Start), int(r.Count))
 		}
 	}
 }

@@ -231,7 +231,7 @@ func (im *image) snapshot() volumetest.Tree {
 	im.t.Helper()
 	v, err := openToRead(im.dev)
 	must(im.t, err)
-	tree, _ := volumetest.Snapshot(v)
+	tree, _ := volumetest.Read(v)
 	must(im.t, v.Close())
 	return tree
 }

@@ -103,7 +103,7 @@ func (im *image) wantRightBytesOrEIO() (failed bool) {
 	}
 	must(im.t, err)
 	defer func() { must(im.t, v.Close()) }()
-	got, _ := volumetest.Snapshot(v)
+	got, _ := volumetest.Read(v)
 	for name, node := range got {
 		want, ok := im.tree[name]
 		switch node.FirstName = want.FirstName; {
@@ -160,7 +160,7 @@ func (im *image) wantOnlyLossOf(held *holding) {
 	v, err := openToRead(im.dev)
 	must(im.t, err)
 	defer func() { must(im.t, v.Close()) }()
-	got, _ := volumetest.Snapshot(v)
+	got, _ := volumetest.Read(v)
 	byInode := map[fsys.Ino]volumetest.Node{}
 	for name, node := range got {
 		if _, known := im.tree[name]; !known && !strings.HasPrefix(name, "/lost+found") {

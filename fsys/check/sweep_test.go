@@ -114,7 +114,7 @@ func TestDamageToManyBlocksNeverPassesForRight(t *testing.T) {
 		im.repair()
 		v, err := openToRead(im.dev)
 		must(t, err)
-		got, _ := volumetest.Snapshot(v)
+		got, _ := volumetest.Read(v)
 		for name, node := range got {
 			if want, known := base.tree[name]; known && node.Ino != want.Ino {
 				t.Errorf("%q names another file", name)

@@ -43,9 +43,9 @@ func TestEveryGeometryConverts(t *testing.T) {
 
 func TestVolumesWrittenByLinuxConvert(t *testing.T) {
 	eachLinuxVolume(t, func(t *testing.T, source *minix.Volume, _ []string) {
-		want, err := volumetest.Snapshot(source)
+		want, err := volumetest.Read(source)
 		must(err)
-		got, err := volumetest.Snapshot(convert(t, source))
+		got, err := volumetest.Read(convert(t, source))
 		must(err)
 		// MINIX has no birth time, and a copy is changed when it is made.
 		for path, node := range got {

@@ -13,8 +13,9 @@ type shape struct{ blocks, inodes, journal uint64 }
 
 // Wishes are what a step does for the sake of those that follow it.
 type wishes struct {
-	clear layout.Run  // no region is to touch these blocks
-	below layout.Addr // if not zero, regions should move to end before this block
+	clear layout.Run   // no region is to touch these blocks
+	avoid []layout.Run // nor these, which none does now
+	below layout.Addr  // if not zero, regions should move to end before this block
 }
 
 // arrange returns a geometry of the given shape that one step can reach from
@@ -31,7 +32,7 @@ func arrange(old *layout.Geometry, want shape, w wishes, used uint64) (layout.Ge
 	}
 	g.Claim = old.Claim
 	below := cmp.Or(w.below, g.Last())
-	taken := append(old.Fixed(), last, w.clear)
+	taken := slices.Concat(old.Fixed(), w.avoid, []layout.Run{last, w.clear})
 
 	type move struct{ from, to *layout.Run }
 	var moves []move

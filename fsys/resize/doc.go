@@ -1,5 +1,5 @@
-// Package resize changes the size of a volume that is not open, and gives its
-// free blocks back to the device.
+// Package resize changes the size of a volume, and gives its free blocks back to the
+// device. One that is open, or has snapshots, can only grow.
 //
 // A resize is planned as a short series of geometries, each a valid volume, and
 // reaches each from the one before in three stages:

@@ -94,7 +94,7 @@ func holds(dev disk.Device, want volumetest.Tree) error {
 	if err != nil {
 		return err
 	}
-	got, err := volumetest.Snapshot(v)
+	got, err := volumetest.Read(v)
 	if diff := got.Diff(want); diff != "" {
 		err = errors.Join(err, errors.New(diff))
 	}

@@ -17,6 +17,8 @@ type census struct {
 	layout.Geometry
 	used    uint64 // blocks that files have
 	highest uint64 // inode in use
+
+	occupied []layout.Run // that no region may take, since their blocks cannot move
 }
 
 // plan returns the geometries that lead to a volume of the given size, and
@@ -79,7 +81,7 @@ func (c *census) planGrowth(usual *layout.Geometry) ([]layout.Geometry, bool) {
 			return steps, true
 		}
 	}
-	g, ok := arrange(&c.Geometry, shape{blocks, c.Inodes, c.Journal.Count}, wishes{}, c.used)
+	g, ok := arrange(&c.Geometry, shape{blocks, c.Inodes, c.Journal.Count}, wishes{avoid: c.occupied}, c.used)
 	g.OverwriteReserve, g.DeleteReserve = min(g.OverwriteReserve, c.OverwriteReserve), min(g.DeleteReserve, c.DeleteReserve)
 	return []layout.Geometry{g}, ok
 }
@@ -90,16 +92,16 @@ func available(g *layout.Geometry) uint64 { return g.DataBlocks() - g.Reserve() 
 // growTo takes one step if there is room for a second inode table. Otherwise it
 // first moves the regions that follow the table, and then lengthens it in place.
 func (c *census) growTo(want shape) ([]layout.Geometry, bool) {
-	g, ok := arrange(&c.Geometry, want, wishes{}, c.used)
+	g, ok := arrange(&c.Geometry, want, wishes{avoid: c.occupied}, c.used)
 	if ok {
 		return []layout.Geometry{g}, true
 	}
 	more := layout.Run{Start: c.InodeTable.End(), Count: (want.inodes-c.Inodes)/layout.InodesPerBlock + 1}
-	first, ok := arrange(&c.Geometry, shape{want.blocks, c.Inodes, want.journal}, wishes{clear: more}, c.used)
+	first, ok := arrange(&c.Geometry, shape{want.blocks, c.Inodes, want.journal}, wishes{clear: more, avoid: c.occupied}, c.used)
 	if !ok {
 		return nil, false
 	}
-	g, ok = arrange(&first, want, wishes{}, c.used)
+	g, ok = arrange(&first, want, wishes{avoid: c.occupied}, c.used)
 	return []layout.Geometry{first, g}, ok
 }
 

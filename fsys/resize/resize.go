@@ -38,21 +38,20 @@ func (e *TooSmallError) Error() string {
 func (*TooSmallError) Unwrap() error { return syscall.ENOSPC }
 
 // Resize changes the size of the volume on dev. A device that can be resized is
-// given the volume's size too; any other must be large enough already.
+// given the volume's size too; any other must be large enough already. A
+// volume with snapshots can only grow, and they grow with it.
 //
 // A size that cannot be reached is refused before anything moves. After any
 // other error, or if ctx is cancelled, the volume is as a crash would leave it.
 func Resize(ctx context.Context, dev disk.Device, opts Options) (Result, error) {
 	var result Result
-	err := withVolume(ctx, dev, "resizing", func(v *volume) error {
-		result.Old = v.sb.Geometry
-		defer func() { result.New = v.sb.Geometry }()
-		return v.resize(opts)
-	})
+	err := withVolume(ctx, dev, "resizing", func(v *volume) error { return v.resize(opts, &result) })
 	return result, err
 }
 
-func (v *volume) resize(opts Options) error {
+func (v *volume) resize(opts Options, result *Result) error {
+	result.Old = v.sb.Geometry
+	defer func() { result.New = v.sb.Geometry }()
 	c, err := v.census()
 	if err != nil {
 		return err
@@ -63,6 +62,9 @@ func (v *volume) resize(opts Options) error {
 		blocks = c.minimum()
 	case opts.Size == 0:
 		blocks = uint64(v.dev.Info().Size) / layout.BlockSize
+	}
+	if why := v.immovable(); why != "" && (opts.Minimum || blocks < c.Blocks) {
+		return fmt.Errorf("a volume cannot shrink while it %s: %w", why, syscall.ENOTSUP)
 	}
 	steps, ok := c.plan(blocks)
 	if !ok {
@@ -86,6 +88,17 @@ func (v *volume) resize(opts Options) error {
 		}
 	}
 	return v.cutDevice(size)
+}
+
+// immovable says why no file's block may move, if none may.
+func (v *volume) immovable() string {
+	switch {
+	case v.switched != nil:
+		return "is open"
+	case v.sb.HasSnapshots():
+		return "has snapshots"
+	}
+	return ""
 }
 
 // cutDevice ends the device with the volume. One of a fixed size may instead end

@@ -6,7 +6,8 @@ import (
 )
 
 // switchTo builds the regions that g moves, and makes g the volume's geometry.
-// No file may have a block that g takes, or an inode above highest.
+// No file may have a block that g takes, or an inode above highest. Each block keeps
+// the number of the commit that last changed it, by which snapshots know that they have it.
 func (v *volume) switchTo(g *layout.Geometry, highest uint64) error {
 	head, err := v.journalHead()
 	if err != nil {
@@ -15,14 +16,16 @@ func (v *volume) switchTo(g *layout.Geometry, highest uint64) error {
 	next := *v.sb
 	next.Geometry, next.Sequence = *g, v.sb.Sequence+1
 	state := v.state
-	state.InodeHigh = highest
+	if v.immovable() == "" { // or a snapshot, or the engine, may look at higher ones
+		state.InodeHigh = highest
+	}
 	state.BitmapHigh = min(state.BitmapHigh, g.BitmapBlocks())
 	state.FreeBlocks = g.DataBlocks() - (v.sb.DataBlocks() - v.state.FreeBlocks)
 
-	if err := v.buildInodeTables(g, highest); err != nil {
+	if err := v.buildInodeTables(g, state.InodeHigh); err != nil {
 		return err
 	}
-	if err := v.buildBlockTables(g, state.BitmapHigh, head.Commit); err != nil {
+	if err := v.buildBlockTables(g, state.BitmapHigh); err != nil {
 		return err
 	}
 	block, err := v.read(v.sb.StateRef())
@@ -30,7 +33,7 @@ func (v *volume) switchTo(g *layout.Geometry, highest uint64) error {
 		return err
 	}
 	state.Put(block)
-	if err := v.write(g.StateRef(), block, head.Commit); err != nil {
+	if err := v.write(g.StateRef(), block, layout.ReadHeader(block).Commit); err != nil {
 		return err
 	}
 	if g.Journal.Start != v.sb.Journal.Start {
@@ -51,7 +54,9 @@ func (v *volume) switchTo(g *layout.Geometry, highest uint64) error {
 	}
 
 	old := v.sb
-	v.sb, v.state = &next, state
+	if v.sb, v.state = &next, state; v.switched != nil {
+		v.switched(*g)
+	}
 	return v.retire(old)
 }
 
@@ -87,19 +92,19 @@ func (v *volume) buildInodeTables(g *layout.Geometry, highest uint64) error {
 }
 
 // buildBlockTables writes the block bitmap as far as high, and the checksums.
-func (v *volume) buildBlockTables(g *layout.Geometry, high, commit uint64) error {
-	return v.eachFileBitmap(func(span layout.Run, bits layout.Bitmap) error {
-		ref, _ := g.BitmapRef(span.Start)
+func (v *volume) buildBlockTables(g *layout.Geometry, high uint64) error {
+	return v.eachFileBitmap(func(b fileBitmap) error {
+		ref, _ := g.BitmapRef(b.span.Start)
 		if !g.BitmapStored(ref.Owner, high) {
 			return nil
 		}
 		block := layout.NewBlock(ref)
-		copy(layout.Body(block), bits)
+		copy(layout.Body(block), b.used)
 		g.MarkFixed(ref.Owner, layout.Body(block))
-		if err := v.write(ref, block, commit); err != nil {
+		if err := v.write(ref, block, b.commit); err != nil {
 			return err
 		}
-		return eachChecksumGroup(span, bits, func(first layout.Addr, written bool) error {
+		return b.eachChecksumGroup(func(first layout.Addr, written bool) error {
 			if !written {
 				return nil
 			}

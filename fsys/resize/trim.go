@@ -33,8 +33,8 @@ func (v *volume) trim(d *discarder) error {
 	if err := bitmap.EachFree(layout.Run{Count: v.sb.Blocks}, func(free layout.Run) { d.add(free) }); err != nil {
 		return err
 	}
-	err = v.eachFileBitmap(func(span layout.Run, bits layout.Bitmap) error {
-		return eachChecksumGroup(span, bits, func(first layout.Addr, written bool) error {
+	err = v.eachFileBitmap(func(b fileBitmap) error {
+		return b.eachChecksumGroup(func(first layout.Addr, written bool) error {
 			if ref, _ := v.sb.ChecksumRef(first); !written {
 				d.add(layout.Run{Start: ref.Addr, Count: 1})
 			}

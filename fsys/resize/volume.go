@@ -12,6 +12,8 @@ import (
 	"github.com/inodefs/inodefs/fsys/check"
 	"github.com/inodefs/inodefs/fsys/internal/claim"
 	"github.com/inodefs/inodefs/fsys/internal/engine"
+	"github.com/inodefs/inodefs/fsys/internal/room"
+	"github.com/inodefs/inodefs/fsys/internal/snapshot"
 )
 
 // ErrDamaged reports that a volume must be repaired first.
@@ -24,6 +26,8 @@ type volume struct {
 	host  disk.Device // below the claim
 	sb    *layout.Superblock
 	state layout.State
+
+	switched func(layout.Geometry) // set if the volume is open, to tell its engine
 }
 
 // withVolume runs work on the volume of dev, once that is known to be sound.
@@ -39,12 +43,8 @@ func withVolume(ctx context.Context, dev disk.Device, holder string, work func(*
 	if err != nil {
 		return err
 	}
-	report, err := check.Run(ctx, dev, check.Options{})
-	if err != nil {
+	if err := requireSound(ctx, dev); err != nil {
 		return err
-	}
-	if len(report.Faults) > 0 {
-		return fmt.Errorf("%w: %v", ErrDamaged, report.Faults[0])
 	}
 
 	v := &volume{ctx: ctx, host: dev}
@@ -63,6 +63,14 @@ func withVolume(ctx context.Context, dev disk.Device, holder string, work func(*
 	return work(v)
 }
 
+func requireSound(ctx context.Context, dev disk.Device) error {
+	report, err := check.Run(ctx, dev, check.Options{})
+	if err == nil && len(report.Faults) > 0 {
+		err = fmt.Errorf("%w: %v", ErrDamaged, report.Faults[0])
+	}
+	return err
+}
+
 // withEngine opens the volume for work, and brings it to rest again. Opening also
 // tells readers that hold no lock that a writer has come.
 func (v *volume) withEngine(work func(*engine.Engine) error) error {
@@ -70,10 +78,14 @@ func (v *volume) withEngine(work func(*engine.Engine) error) error {
 	if err != nil {
 		return err
 	}
-	v.sb = e.Superblock()
 	if err := cmp.Or(work(e), e.Close()); err != nil {
 		return err
 	}
+	v.sb = e.Superblock()
+	return v.readState()
+}
+
+func (v *volume) readState() error {
 	block, err := v.read(v.sb.StateRef())
 	if err == nil {
 		v.state, err = v.sb.DecodeState(block)
@@ -114,23 +126,33 @@ func (v *volume) discard(runs ...layout.Run) (err error) {
 	return err
 }
 
-// eachFileBitmap calls visit with each block of the block bitmap that has been
-// written, with only the bits of the blocks that files have.
-func (v *volume) eachFileBitmap(visit func(span layout.Run, bits layout.Bitmap) error) error {
+// A fileBitmap is one block of the block bitmap, without the fixed blocks.
+type fileBitmap struct {
+	span   layout.Run
+	used   layout.Bitmap // by files
+	needed layout.Bitmap // by files or snapshots
+	commit uint64        // that last changed it
+}
+
+// eachFileBitmap calls visit with each block of the block bitmap that has been written.
+func (v *volume) eachFileBitmap(visit func(fileBitmap) error) error {
+	snapshots := snapshot.AtRest(v.dev, v.sb)
 	for index := range v.state.BitmapHigh {
-		span, bits := v.sb.BitmapSpan(index), make(layout.Bitmap, layout.BodySize)
+		b := fileBitmap{span: v.sb.BitmapSpan(index), used: make(layout.Bitmap, layout.BodySize)}
 		if v.sb.BitmapStored(index, v.state.BitmapHigh) {
-			ref, _ := v.sb.BitmapRef(span.Start)
+			ref, _ := v.sb.BitmapRef(b.span.Start)
 			block, err := v.read(ref)
 			if err != nil {
 				return err
 			}
-			bits = layout.Body(block)
-			for _, fixed := range v.sb.Fixed() {
-				bits.Clear(bitsOf(fixed, span))
-			}
+			b.used, b.commit = layout.Body(block), layout.ReadHeader(block).Commit
+			v.sb.Detach(ref, b.used)
 		}
-		if err := visit(span, bits); err != nil {
+		var err error
+		if b.needed, err = snapshots.WithPins(index, b.used); err != nil {
+			return err
+		}
+		if err := visit(b); err != nil {
 			return err
 		}
 	}
@@ -147,20 +169,20 @@ func bitsOf(r, span layout.Run) (first, count int) {
 // eachChecksumGroup calls visit for each block of the checksum table within the
 // span of one block of the bitmap, with the first block that it covers and
 // whether it has been written.
-func eachChecksumGroup(span layout.Run, bits layout.Bitmap, visit func(first layout.Addr, written bool) error) error {
-	for bit := 0; bit < int(span.Count); bit += layout.ChecksumsPerBlock {
-		if err := visit(span.Start+layout.Addr(bit), bits.Count(bit, layout.ChecksumsPerBlock) > 0); err != nil {
+func (b fileBitmap) eachChecksumGroup(visit func(first layout.Addr, written bool) error) error {
+	for bit := 0; bit < int(b.span.Count); bit += layout.ChecksumsPerBlock {
+		if err := visit(b.span.Start+layout.Addr(bit), b.needed.Count(bit, layout.ChecksumsPerBlock) > 0); err != nil {
 			return err
 		}
 	}
 	return nil
 }
 
-// usedIn counts the blocks that files have in some runs.
+// usedIn counts the blocks that files and snapshots have in some runs.
 func (v *volume) usedIn(runs []layout.Run) (used uint64, err error) {
-	err = v.eachFileBitmap(func(span layout.Run, bits layout.Bitmap) error {
+	err = v.eachFileBitmap(func(b fileBitmap) error {
 		for _, r := range runs {
-			used += uint64(bits.Count(bitsOf(r, span)))
+			used += uint64(b.needed.Count(bitsOf(r, b.span)))
 		}
 		return nil
 	})
@@ -169,6 +191,19 @@ func (v *volume) usedIn(runs []layout.Run) (used uint64, err error) {
 
 func (v *volume) census() (*census, error) {
 	c := &census{Geometry: v.sb.Geometry, used: v.sb.DataBlocks() - v.state.FreeBlocks}
+	if v.immovable() != "" {
+		var end layout.Addr
+		err := v.eachFileBitmap(func(b fileBitmap) error {
+			for run := range b.needed.Runs(b.span.Start) {
+				end = run.End()
+			}
+			return nil
+		})
+		if err != nil {
+			return nil, err
+		}
+		c.occupied = room.Without(layout.Run{Count: uint64(end)}, v.sb.Fixed())
+	}
 	for c.highest = v.state.InodeHigh; c.highest > 0; {
 		ref, bit := v.sb.InodeBitmapRef(c.highest)
 		block, err := v.read(ref)

@@ -4,7 +4,8 @@
 //
 // Both are taken low first, which keeps a sparse image small. A freed block is
 // held until the commit that frees it is durable, because until then a crash
-// brings back the file that had it.
+// brings back the file that had it. A block that a snapshot has pinned is free in
+// the bitmap once no file has it, but is neither taken nor counted as available.
 package alloc
 
 import (
@@ -12,10 +13,17 @@ import (
 
 	"github.com/inodefs/inodefs/disk/layout"
 	"github.com/inodefs/inodefs/fsys/internal/cache"
+	"github.com/inodefs/inodefs/fsys/internal/snapshot"
 )
 
-// ErrHeld means that the only free blocks are held: a commit will release them.
-var ErrHeld = errors.New("the free blocks await a commit")
+// The reasons that blocks which count as free cannot be taken yet.
+var (
+	// ErrHeld means that a commit will release them.
+	ErrHeld = errors.New("the free blocks await a commit")
+
+	// ErrParked means that they are parked: see Space.Park.
+	ErrParked = errors.New("the free blocks are still being read")
+)
 
 // Space is what the allocators remember between operations. The cache's lock
 // guards it.
@@ -26,6 +34,7 @@ type Space struct {
 	// blocks and for inodes, and a guess for the rest.
 	cursors     [len(runSizes)]layout.Addr
 	inodeCursor uint64
+	spareGoal   layout.Addr // after the last block that the snapshots took
 
 	// Where a search for each size has found nothing. A cursor that has been moved
 	// back skips those blocks of the bitmap, or each low free would cost a reading
@@ -33,14 +42,19 @@ type Space struct {
 	barren [len(runSizes)]indexSet
 
 	running, sealed Held // the frees of the running transaction and of the one being committed
+	parked          Held
 
 	withheld []layout.Run
 }
 
 // NewSpace returns the allocators of a volume.
 func NewSpace(sb *layout.Superblock) *Space {
-	return &Space{sb: sb, inodeCursor: 1, running: Held{}}
+	return &Space{sb: sb, inodeCursor: 1, running: Held{}, parked: Held{}}
 }
+
+// Reset forgets where the free blocks and inodes are, after the tables have changed
+// in another way. Nothing may be held.
+func (s *Space) Reset() { *s = *NewSpace(s.sb) }
 
 // A Tx is one run of an operation's use of the allocators.
 type Tx struct {
@@ -51,6 +65,13 @@ type Tx struct {
 	state, before layout.State
 	loaded        bool
 	taken, freed  []layout.Run
+	released      []layout.Run // what is freed and not pinned, or unpinned and free
+	retained      uint64       // blocks that are freed and pinned
+	keptBefore    uint64
+	counted       bool // keptBefore is set
+
+	// Snapshots is the run's use of their tree.
+	Snapshots snapshot.Tx
 
 	// Lowest has the run take the lowest free blocks, however scattered.
 	Lowest bool
@@ -58,7 +79,8 @@ type Tx struct {
 
 // Begin readies tx for a run.
 func (tx *Tx) Begin(space *Space, c *cache.Tx) {
-	*tx = Tx{space: space, sb: space.sb, cache: c, taken: tx.taken[:0], freed: tx.freed[:0]}
+	*tx = Tx{space: space, sb: space.sb, cache: c, taken: tx.taken[:0], freed: tx.freed[:0], released: tx.released[:0]}
+	tx.Snapshots.Begin(tx.sb, c, tx)
 }
 
 // State returns the volume's counters. Finish writes back any change to them.
@@ -76,20 +98,48 @@ func (tx *Tx) State() (*layout.State, error) {
 	return &tx.state, nil
 }
 
-// Finish ends a run that changes things. If on balance it has taken blocks, it
-// must leave at least floor of them free.
-func (tx *Tx) Finish(floor uint64) error {
+// Available returns how many blocks are free and not pinned, the reserves included.
+func (tx *Tx) Available() (uint64, error) {
+	state, err := tx.State()
+	if err != nil {
+		return 0, err
+	}
+	head, err := tx.Snapshots.Head()
+	if err != nil {
+		return 0, err
+	}
+	if !tx.counted {
+		tx.keptBefore, tx.counted = head.Kept, true
+	}
+	return state.FreeBlocks - min(state.FreeBlocks, head.Kept+tx.Snapshots.Taken()), nil
+}
+
+// Retained returns how many of the blocks that the run has freed are pinned, as of Finish.
+func (tx *Tx) Retained() uint64 { return tx.retained }
+
+// CheckFloor follows Finish. If on balance the run has taken blocks, it must leave at
+// least floor of them available.
+func (tx *Tx) CheckFloor(floor uint64) error {
+	if len(tx.taken) == 0 {
+		return nil
+	}
+	left, err := tx.Available()
+	if before := tx.before.FreeBlocks - min(tx.before.FreeBlocks, tx.keptBefore); err == nil && left < min(before, floor) {
+		return errNoSpace
+	}
+	return err
+}
+
+// Finish ends a run that changes things.
+func (tx *Tx) Finish() error {
 	// Bits are cleared last, so that an operation cannot take what it has freed.
 	for _, run := range tx.freed {
 		if err := tx.clearBits(run); err != nil {
 			return err
 		}
 	}
-	if tx.state == tx.before {
-		return nil
-	}
-	if tx.state.FreeBlocks < min(tx.before.FreeBlocks, floor) {
-		return errNoSpace
+	if err := tx.Snapshots.Finish(); err != nil || tx.state == tx.before {
+		return err
 	}
 	block, err := tx.cache.Write(tx.sb.StateRef())
 	if err != nil {
@@ -101,7 +151,7 @@ func (tx *Tx) Finish(floor uint64) error {
 
 // Keep follows a run whose changes stand.
 func (tx *Tx) Keep() {
-	for _, run := range tx.freed {
+	for _, run := range tx.released {
 		tx.space.running.Add(run)
 	}
 }

@@ -21,11 +21,26 @@ type Request struct {
 
 // Take allocates at least one block and at most the count asked for.
 func (tx *Tx) Take(req Request) (layout.Run, error) {
-	state, err := tx.State()
+	run, err := tx.find(req)
+	if err != nil {
+		return run, err
+	}
+	ref, bit := tx.sb.BitmapRef(run.Start)
+	block, err := tx.cache.Write(ref)
+	if err == nil {
+		layout.Bitmap(layout.Body(block)).Set(bit, int(run.Count))
+		tx.state.FreeBlocks -= run.Count
+	}
+	return run, err
+}
+
+// find chooses blocks within one block of the bitmap, and begins the tables for them.
+func (tx *Tx) find(req Request) (layout.Run, error) {
+	available, err := tx.Available()
 	if err != nil {
 		return layout.Run{}, err
 	}
-	if state.FreeBlocks == 0 {
+	if available == 0 {
 		return layout.Run{}, errNoSpace
 	}
 	w, bit, err := tx.choose(req)
@@ -33,11 +48,18 @@ func (tx *Tx) Take(req Request) (layout.Run, error) {
 		return layout.Run{}, err
 	}
 	run := layout.Run{Start: w.span.Start + layout.Addr(bit), Count: 1}
-	for run.Count < min(req.Count, state.FreeBlocks) && w.free(bit+int(run.Count)) {
+	for run.Count < min(req.Count, available) && w.free(bit+int(run.Count)) {
 		run.Count++
 	}
 	tx.taken = append(tx.taken, run)
-	return run, tx.setBits(run)
+	ref, _ := tx.sb.BitmapRef(run.Start)
+	if !tx.sb.InData(run) {
+		return run, ref.Damaged("it marks a region's blocks free")
+	}
+	if err := tx.extendBitmap(ref.Owner + 1); err != nil {
+		return run, err
+	}
+	return run, tx.beginChecksums(run, &w)
 }
 
 // choose finds the first block to take.
@@ -69,6 +91,9 @@ func (tx *Tx) choose(req Request) (window, int, error) {
 	if len(tx.space.running)+len(tx.space.sealed) > 0 {
 		return window{}, 0, ErrHeld
 	}
+	if len(tx.space.parked) > 0 {
+		return window{}, 0, ErrParked
+	}
 	if len(tx.space.withheld) > 0 {
 		return window{}, 0, errNoSpace
 	}
@@ -96,45 +121,38 @@ func (tx *Tx) search(class int) (w window, bit int, err error) {
 	return w, -1, nil
 }
 
-// window returns one block of the bitmap, whether or not it has been written.
-func (tx *Tx) window(index uint64) (window, error) {
-	w := window{span: tx.sb.BitmapSpan(index)}
-	w.held = [...]layout.Bitmap{tx.space.running[index], tx.space.sealed[index], tx.space.withheldIn(w.span)}
-	switch {
-	case tx.sb.BitmapStored(index, tx.state.BitmapHigh):
-		ref, _ := tx.sb.BitmapRef(w.span.Start)
-		block, err := tx.cache.Read(ref)
-		if err != nil {
-			return w, err
-		}
-		w.used = layout.Body(block)
-	case tx.sb.FixedIn(w.span) < w.span.Count:
-		w.used = make(layout.Bitmap, layout.BodySize)
-		tx.sb.MarkFixed(index, w.used)
+// window returns one block of the bitmap, with all else that keeps blocks from being taken.
+func (tx *Tx) window(index uint64) (w window, err error) {
+	s := tx.space
+	w.span = tx.sb.BitmapSpan(index)
+	if w.used, err = tx.Used(index); err != nil {
+		return w, err
 	}
-	return w, nil
+	pins, err := tx.Snapshots.Pinned(index)
+	w.held, w.withheld = [...]layout.Bitmap{s.running[index], s.sealed[index], s.parked[index], pins}, s.withheldIn(w.span)
+	return w, err
 }
 
-// setBits marks a run within one block of the bitmap as in use.
-func (tx *Tx) setBits(run layout.Run) error {
-	ref, bit := tx.sb.BitmapRef(run.Start)
-	if !tx.sb.InData(run) {
-		return ref.Damaged("it marks a region's blocks free")
+// Used returns one block of the bitmap, whether or not it has been written. It is nil
+// if every block that it covers is fixed.
+func (tx *Tx) Used(index uint64) (layout.Bitmap, error) {
+	state, err := tx.State()
+	switch span := tx.sb.BitmapSpan(index); {
+	case err != nil:
+		return nil, err
+	case tx.sb.BitmapStored(index, state.BitmapHigh):
+		ref, _ := tx.sb.BitmapRef(span.Start)
+		block, err := tx.cache.Read(ref)
+		if err != nil {
+			return nil, err
+		}
+		return layout.Body(block), nil
+	case tx.sb.FixedIn(span) == span.Count:
+		return nil, nil
 	}
-	if err := tx.extendBitmap(ref.Owner + 1); err != nil {
-		return err
-	}
-	block, err := tx.cache.Write(ref)
-	if err != nil {
-		return err
-	}
-	bits := layout.Bitmap(layout.Body(block))
-	if err := tx.beginChecksums(run, bits); err != nil {
-		return err
-	}
-	bits.Set(bit, int(run.Count))
-	tx.state.FreeBlocks -= run.Count
-	return nil
+	used := make(layout.Bitmap, layout.BodySize)
+	tx.sb.MarkFixed(index, used)
+	return used, nil
 }
 
 func (tx *Tx) extendBitmap(high uint64) error {
@@ -174,7 +192,7 @@ func (tx *Tx) clearBits(run layout.Run) error {
 		}
 		bits.Clear(bit, n)
 		state.FreeBlocks += part.Count
-		return nil
+		return tx.release(part)
 	})
 }
 

@@ -3,13 +3,13 @@ package alloc
 import "github.com/inodefs/inodefs/disk/layout"
 
 // beginChecksums starts afresh each block of the checksum table that covers part
-// of a run about to be taken, and nothing else in use. bits is the block of the
-// bitmap that the run is in.
-func (tx *Tx) beginChecksums(run layout.Run, bits layout.Bitmap) error {
+// of a run about to be taken, and nothing else that is in use or still needed. w is
+// the block of the bitmap that the run is in.
+func (tx *Tx) beginChecksums(run layout.Run, w *window) error {
 	return eachPart(run, layout.ChecksumsPerBlock, func(part layout.Run) error {
 		ref, slot := tx.sb.ChecksumRef(part.Start)
 		group := layout.Run{Start: part.Start - layout.Addr(slot), Count: layout.ChecksumsPerBlock}
-		if uint64(bits.Count(int(group.Start%layout.BitsPerBlock), layout.ChecksumsPerBlock)) > tx.sb.FixedIn(group) {
+		if w.needed(int(group.Start%layout.BitsPerBlock), layout.ChecksumsPerBlock, tx.sb.FixedIn(group)) {
 			return nil
 		}
 		_, err := tx.cache.Init(ref)

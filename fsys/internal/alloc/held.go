@@ -58,24 +58,17 @@ func (h Held) Has(run layout.Run) bool {
 func (h Held) Runs() iter.Seq[layout.Run] {
 	return func(yield func(layout.Run) bool) {
 		for _, index := range slices.Sorted(maps.Keys(h)) {
-			bits := h[index]
-			for bit := bits.Next(0, true); bit < layout.BitsPerBlock; {
-				end := bits.Next(bit, false)
-				if !yield(layout.Run{Start: layout.Addr(index*layout.BitsPerBlock) + layout.Addr(bit), Count: uint64(end - bit)}) {
+			for run := range h[index].Runs(layout.Addr(index * layout.BitsPerBlock)) {
+				if !yield(run) {
 					return
 				}
-				bit = bits.Next(end, true)
 			}
 		}
 	}
 }
 
-// Seal returns what the transaction being sealed has freed. Those blocks stay
-// held, and the result stays as it is, until Release.
-func (s *Space) Seal() Held {
-	s.sealed, s.running = s.running, Held{}
-	return s.sealed
-}
+// Seal ends a transaction. The blocks that it freed stay held until Release.
+func (s *Space) Seal() { s.sealed, s.running = s.running, Held{} }
 
 // Release lets the blocks of the last Seal be taken.
 func (s *Space) Release() {

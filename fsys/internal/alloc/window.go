@@ -9,9 +9,10 @@ import (
 // A window is one block of the block bitmap as an allocator must see it, with
 // held blocks counted as in use.
 type window struct {
-	span layout.Run
-	used layout.Bitmap // nil if every block is fixed
-	held [3]layout.Bitmap
+	span     layout.Run
+	used     layout.Bitmap    // nil if every block is fixed
+	held     [4]layout.Bitmap // free in used, and still needed
+	withheld layout.Bitmap
 }
 
 // busy returns 64 bits, set for each block that cannot be taken.
@@ -21,12 +22,25 @@ func (w *window) busy(word int) uint64 {
 		return ^uint64(0)
 	}
 	busy := w.used.Word(word) | ^uint64(0)<<left
+	if w.withheld != nil {
+		busy |= w.withheld.Word(word)
+	}
 	for _, held := range w.held {
 		if held != nil {
 			busy |= held.Word(word)
 		}
 	}
 	return busy
+}
+
+// needed reports whether any of n blocks is held, or more than fixed of them are used.
+func (w *window) needed(bit, n int, fixed uint64) bool {
+	for _, held := range w.held {
+		if held != nil && held.Count(bit, n) > 0 {
+			return true
+		}
+	}
+	return uint64(w.used.Count(bit, n)) > fixed
 }
 
 func (w *window) free(bit int) bool { return w.busy(bit/64)&(1<<(bit%64)) == 0 }

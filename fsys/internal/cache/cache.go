@@ -63,6 +63,7 @@ type Cache struct {
 	data   dataSet       // the file data of the running transaction
 	cost   int           // the most bytes that its record can take
 	seals  uint64        // the number of transactions before it
+	first  uint64        // the number of the first one's commit
 	begun  []layout.Addr // see Begun
 
 	// loadMu guards loads. It is taken only with mu, in either mode.
@@ -92,10 +93,10 @@ type status struct {
 const minBlocks = 16
 
 // New returns an empty cache that holds about size bytes. What one operation
-// touches stays in memory however small the size.
-func New(dev io.ReaderAt, sb *layout.Superblock, size int64) *Cache {
+// touches stays in memory however small the size. last is the volume's last commit.
+func New(dev io.ReaderAt, sb *layout.Superblock, size int64, last uint64) *Cache {
 	return &Cache{
-		dev: dev, sb: sb,
+		dev: dev, sb: sb, first: last + 1,
 		limit:    int(min(max(size/layout.BlockSize, minBlocks), 1<<30)),
 		capacity: journal.Capacity(sb),
 		blocks:   map[layout.Addr]*block{},
@@ -110,6 +111,21 @@ func (c *Cache) Locked(f func()) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	f()
+}
+
+// Purge empties a cache that has no dirty or logged block, and calls f before any other
+// operation runs. f may change the geometry, and what the device holds.
+func (c *Cache) Purge(f func()) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	for len(c.clock) > 0 {
+		c.remove(c.clock[0])
+	}
+	c.loadMu.Lock()
+	clear(c.loads)
+	c.loadMu.Unlock()
+	f()
+	c.capacity = journal.Capacity(c.sb)
 }
 
 // insert adds a block. The caller holds mu alone, as for remove and evict.

@@ -34,7 +34,7 @@ func filledCache(t *testing.T, count int) *Cache {
 			t.Fatal(err)
 		}
 	}
-	return New(dev, &layout.Superblock{Geometry: geometry}, 0)
+	return New(dev, &layout.Superblock{Geometry: geometry}, 0, 0)
 }
 
 // increment adds one to each of some blocks, and then fails with result.

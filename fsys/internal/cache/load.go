@@ -16,7 +16,8 @@ var errMiss = errors.New("the block is not in memory")
 // it is read, since whoever would free it must first wait for the same load.
 type load struct {
 	ref     layout.Ref
-	waiters int32 // guarded by loadMu
+	sb      layout.Superblock // as it was at the miss
+	waiters int32             // guarded by loadMu
 
 	done  chan struct{} // closed once the rest is set
 	block *block        // pinned once for each waiter
@@ -33,7 +34,7 @@ func (tx *Tx) miss(ref layout.Ref) error {
 	defer c.loadMu.Unlock()
 	l := c.loads[ref.Addr]
 	if tx.loading = l == nil; tx.loading {
-		l = &load{ref: ref, done: make(chan struct{})}
+		l = &load{ref: ref, sb: *c.sb, done: make(chan struct{})}
 		c.loads[ref.Addr] = l
 	}
 	l.waiters++
@@ -84,14 +85,14 @@ func (tx *Tx) unpin() {
 func (c *Cache) load(l *load) {
 	defer close(l.done)
 	data := newPage()
-	err := c.read(l.ref, data[:])
+	err := c.read(l, data[:])
 
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	c.loadMu.Lock()
 	defer c.loadMu.Unlock()
 	if c.loads[l.ref.Addr] != l {
-		return // Init has made what was read meaningless
+		return // Init or Purge has made what was read meaningless
 	}
 	delete(c.loads, l.ref.Addr)
 	if l.err = err; err == nil {
@@ -109,15 +110,9 @@ func (c *Cache) cancelLoad(addr layout.Addr) {
 }
 
 // read is the only way in from the device, so whatever is cached has been verified.
-func (c *Cache) read(ref layout.Ref, data []byte) error {
-	if _, err := c.dev.ReadAt(data, ref.Addr.Offset()); err != nil {
+func (c *Cache) read(l *load, data []byte) error {
+	if _, err := c.dev.ReadAt(data, l.ref.Addr.Offset()); err != nil {
 		return err
 	}
-	if err := layout.Verify(data, c.sb.Salt, ref); err != nil || !ref.Kind.IsTree() {
-		return err
-	}
-	if err := c.sb.ValidateNode(layout.Body(data), ref.Kind); err != nil {
-		return ref.Damaged(err.Error())
-	}
-	return nil
+	return l.sb.VerifyBlock(data, l.ref)
 }

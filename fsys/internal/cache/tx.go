@@ -15,6 +15,9 @@ var (
 	ErrTooLarge = errors.New("the operation is too large for one transaction")
 )
 
+// ErrAgain is for an operation to return, to be undone and run again at once.
+var ErrAgain = errors.New("the operation must run again")
+
 // maxOperation is the most blocks that an operation may change, however large
 // the journal. It bounds the time for which the lock is held.
 const maxOperation = 1024
@@ -32,6 +35,8 @@ type Tx struct {
 
 	swept  int             // how many pins the last sweep left
 	needed map[*block]bool // if a sweep is due, the blocks that this run has used
+
+	again bool // see Again
 
 	undo  []undo
 	cost  int // what its changes alone would take in a record
@@ -100,14 +105,22 @@ func (c *Cache) repeat(tx *Tx, run func() error) error {
 	tx.cache = c
 	defer tx.unpin()
 	for {
-		if err := run(); tx.missed == nil {
-			return err
-		}
-		if err := tx.await(); err != nil {
+		tx.again = false
+		switch err := run(); {
+		case tx.missed != nil:
+			if err := tx.await(); err != nil {
+				return err
+			}
+		case err == nil && tx.again, errors.Is(err, ErrAgain):
+		default:
 			return err
 		}
 	}
 }
+
+// Again has the operation run once more if this run's changes stand. The blocks that
+// it has waited for stay in memory.
+func (tx *Tx) Again() { tx.again = true }
 
 func (tx *Tx) get(ref layout.Ref) (*block, error) {
 	b := tx.cache.blocks[ref.Addr]
@@ -146,11 +159,16 @@ func (tx *Tx) Write(ref layout.Ref) ([]byte, error) {
 
 // Init returns a block to change that has only its header, whatever it held.
 func (tx *Tx) Init(ref layout.Ref) ([]byte, error) {
-	c := tx.cache
-	b, existed := c.blocks[ref.Addr]
-	if existed && ref.Kind.IsTree() {
+	if tx.cache.blocks[ref.Addr] != nil && (ref.Kind.IsTree() || ref.Kind.OfSnapshots()) {
 		return nil, ref.Damaged("it is in use, and marked free")
 	}
+	return tx.Replace(ref)
+}
+
+// Replace is Init for a block that may be in use.
+func (tx *Tx) Replace(ref layout.Ref) ([]byte, error) {
+	c := tx.cache
+	b, existed := c.blocks[ref.Addr]
 	if !existed {
 		c.cancelLoad(ref.Addr)
 		b = c.insert(ref.Addr, newPage())
@@ -162,7 +180,7 @@ func (tx *Tx) Init(ref layout.Ref) ([]byte, error) {
 	return b.data[:], err
 }
 
-// Drop says that a block of a tree has been freed.
+// Drop says that a block that is not fixed has been freed.
 func (tx *Tx) Drop(ref layout.Ref) error {
 	b, err := tx.get(ref)
 	if err != nil {

@@ -91,3 +91,11 @@ func (d *device) Discard(off, length int64) error {
 	}
 	return d.Device.Discard(off, length)
 }
+
+// Resize implements disk.Resizer. A size that is refused costs nothing.
+func (d *device) Resize(size int64) error {
+	if dev, ok := d.Device.(disk.Resizer); ok {
+		return dev.Resize(size)
+	}
+	return errors.ErrUnsupported
+}

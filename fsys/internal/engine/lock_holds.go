@@ -1,6 +1,10 @@
 package engine
 
-import "sync"
+import (
+	"sync"
+
+	"github.com/inodefs/inodefs/fsys/internal/volume"
+)
 
 // holds counts the callers' holds on each inode.
 //
@@ -48,6 +52,14 @@ func (h *holds) has(ino Ino) bool {
 	h.mu.Lock()
 	defer h.mu.Unlock()
 	return h.counts[ino] > 0
+}
+
+// any reports whether an inode other than the root is held.
+func (h *holds) any() bool {
+	h.mu.Lock()
+	defer h.mu.Unlock()
+	_, root := h.counts[volume.RootIno]
+	return len(h.counts) > 1 || len(h.counts) == 1 && !root
 }
 
 func (h *holds) clear() {

@@ -24,11 +24,15 @@ func TestEngineAgreesWithTheModel(t *testing.T) {
 		inodes      uint64
 		free        uint64 // blocks, if not all
 		largest     int64
+		snapshots   bool
 	}{
 		{name: "roomy", size: 64 * mib, largest: 3 * mib / 2},
 		{name: "least cache", size: 8 * mib, cache: 1, largest: 64 * block},
 		{name: "nearly full", size: mib, free: 20, largest: 64 * block},
 		{name: "few inodes", size: mib, inodes: 8, largest: 200 * block},
+		{name: "snapshots", size: 8 * mib, largest: 64 * block, snapshots: true},
+		{name: "snapshots in the least cache", size: 2 * mib, cache: 1, largest: 64 * block, snapshots: true},
+		{name: "snapshots when nearly full", size: mib, free: 30, largest: 16 * block, snapshots: true},
 	} {
 		t.Run(c.name, func(t *testing.T) {
 			t.Parallel()
@@ -46,7 +50,7 @@ func TestEngineAgreesWithTheModel(t *testing.T) {
 				// operation. So it draws a seed for each, and shrinks the list.
 				for _, seed := range rapid.SliceOfN(rapid.Uint64(), 20, 200).Draw(t, "seeds") {
 					rng := rand.New(rand.NewPCG(seed, uint64(f.Clock.Now().Unix())))
-					pair.Do(pair.Random(workload.Mix{Largest: c.largest, Queries: true}, rng.IntN)...)
+					pair.Do(pair.Random(workload.Mix{Largest: c.largest, Queries: true, Snapshots: c.snapshots}, rng.IntN)...)
 					switch rng.IntN(30) {
 					case 0:
 						pair.Reopen()

@@ -58,8 +58,8 @@ func (e *Engine) checkRoom(ino Ino, blocks uint64) error {
 			if err != nil {
 				return err
 			}
-			state, err := tx.alloc.State()
-			if err == nil && blocks > in.Blocks+state.FreeBlocks-min(state.FreeBlocks, e.sb.Reserve()) {
+			available, err := tx.alloc.Available()
+			if err == nil && blocks > in.Blocks+available-min(available, e.sb.Reserve()) {
 				return syscall.ENOSPC
 			}
 			return err

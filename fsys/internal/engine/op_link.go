@@ -77,6 +77,7 @@ func (e *Engine) updateNames(body func(*tx) error) error {
 }
 
 func (n *dirName) unlink() error {
+	n.dir.tx.reserve = deleteReserve // for what snapshots need
 	n.child.dropLink()
 	return n.point(nil)
 }

@@ -71,7 +71,9 @@ func (e *Engine) applyChange(ino Ino, c *volume.Change, budget int) (a Attr, tri
 func (in *inode) resize(size uint64, budget int) (err error) {
 	grows := size > in.Size
 	in.Size = size
-	in.modified()
+	if in.modified(); !grows {
+		in.tx.reserve = deleteReserve // for what snapshots need
+	}
 	switch {
 	case grows:
 	case size == 0 && in.inline():

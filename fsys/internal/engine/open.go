@@ -42,9 +42,9 @@ func open(dev, claimed, host disk.Device, opts Options) (*Engine, error) {
 	if host.Info().Lock == "" { // a remote disk, in which no host reads ahead
 		dev = readahead.New(dev)
 	}
-	e := &Engine{dev: newDevice(dev, opts), opts: opts}
+	e := &Engine{dev: newDevice(dev, opts), host: host, opts: opts}
 	claim.Notify(claimed, opts.Report, func(err error) { _ = e.dev.fail(err) })
-	if err := e.start(host); err != nil {
+	if err := e.start(); err != nil {
 		_ = dev.Close() // the first error says more
 		return nil, adviseRepair(err)
 	}
@@ -92,8 +92,7 @@ func claimVolume(dev disk.Device, opts Options) (disk.Device, error) {
 	return room.Acquire(dev, sb, opts.Holder, room.Options{NoDiscard: opts.NoDiscard})
 }
 
-// start readies the engine. host is the device below the claim.
-func (e *Engine) start(host disk.Device) (err error) {
+func (e *Engine) start() (err error) {
 	// Until the claim was made, another writer could have resized the volume.
 	if e.sb, err = layout.ReadSuperblock(e.dev); err != nil {
 		return err
@@ -105,10 +104,14 @@ func (e *Engine) start(host disk.Device) (err error) {
 	for _, damage := range replay.Mended {
 		e.opts.Report(damage)
 	}
-	e.space, e.inodeHigh = alloc.NewSpace(e.sb), e.sb.Inodes
+	e.space, e.inodeHigh, e.homes, e.published = alloc.NewSpace(e.sb), e.sb.Inodes, e.dev, *e.sb
 	if e.opts.ReadOnly {
-		e.cache = cache.New(replay.Overlay(e.dev), e.sb, e.opts.CacheSize)
-		if err := e.readState(); !layout.IsDamage(err) { // files can be read without it
+		e.homes = replay.Overlay(e.dev)
+		e.newCache(replay.Commit)
+		if err := e.viewSnapshots(); err != nil {
+			return err
+		}
+		if err := e.readState(toRead); !layout.IsDamage(err) { // files can be read without it
 			return err
 		}
 		return nil
@@ -120,12 +123,15 @@ func (e *Engine) start(host disk.Device) (err error) {
 	if err := e.matchSuperblocks(); err != nil {
 		return err
 	}
-	e.room = room.New(e.dev, e.sb, room.Options{Host: host, NoDiscard: e.opts.NoDiscard, Report: e.opts.Report})
+	e.room = room.New(e.dev, e.sb, room.Options{Host: e.host, NoDiscard: e.opts.NoDiscard, Report: e.opts.Report})
 	if e.log, err = e.room.Start(replay); err != nil {
 		return err
 	}
-	e.cache = cache.New(e.dev, e.sb, e.opts.CacheSize)
-	if err := e.readState(); err != nil {
+	e.newCache(replay.Commit)
+	if err := e.readState(toRead); err != nil {
+		return err
+	}
+	if err := e.resumeSnapshots(); err != nil {
 		return err
 	}
 	// What a full host keeps from being freed stays on the list.
@@ -138,14 +144,21 @@ func (e *Engine) start(host disk.Device) (err error) {
 	return nil
 }
 
-func (e *Engine) readState() error {
-	return e.view(func(tx *tx) error {
+func (e *Engine) newCache(last uint64) { e.cache = cache.New(e.homes, e.sb, e.opts.CacheSize, last) }
+
+func (e *Engine) readState(purpose purpose) error {
+	var high uint64
+	err := e.run(func(tx *tx) error {
 		state, err := tx.alloc.State()
 		if err == nil {
-			e.inodeHigh = state.InodeHigh
+			high = state.InodeHigh
 		}
 		return err
-	})
+	}, purpose)
+	if err == nil {
+		e.cache.Locked(func() { e.inodeHigh = high })
+	}
+	return err
 }
 
 // matchSuperblocks rewrites a copy that a crash left behind the other, before
@@ -193,11 +206,18 @@ func (e *Engine) finishWriting() error {
 	e.commitMu.Lock()
 	defer e.commitMu.Unlock()
 	defer func() { e.log = nil }()
+	e.endViews(func(*view) bool { return true }, errClosed)
 	if err := e.commit(); err != nil {
 		return err
 	}
+	return e.closeLog()
+}
+
+// closeLog leaves the journal empty. The caller holds commitMu, and has committed.
+func (e *Engine) closeLog() error {
 	unused, err := e.log.Close(e.cache.Home())
 	if err == nil {
+		e.cache.Checkpointed()
 		e.room.Close(unused)
 	}
 	return err

@@ -27,6 +27,9 @@ type tx struct {
 	inodes []*inode     // those that the run has loaded, then spare ones up to the capacity
 	fresh  []layout.Run // scratch for checkReserved
 
+	owed      []layout.Ref // blocks to copy aside before the body can stand
+	owedFloor uint64       // what those copies must leave free
+
 	attempt
 }
 
@@ -34,20 +37,27 @@ type tx struct {
 type purpose int
 
 const (
-	toRead purpose = iota
+	toRead   purpose = iota
+	toSurvey         // the snapshots: a reading that goes on during a rollback
 	toChange
-	toFree // an orphan's blocks: a change that goes on while the volume is closing
+	toFree    // an orphan's blocks: a change that goes on while the volume is closing
+	toRestore // a snapshot: the only change during a rollback
 )
+
+func (p purpose) reads() bool { return p <= toSurvey }
 
 // An attempt is what one run of a tx gathers.
 type attempt struct {
-	time     layout.Time
-	timed    bool
-	reserve  reserve
-	gained   int64 // blocks of file data taken, less those freed
-	created  Ino
-	held     Ino // the inode on which the caller gains a hold
-	unlinked Ino // the inode that is left with no name
+	time       layout.Time
+	timed      bool
+	reserve    reserve
+	gained     int64 // blocks of file data taken, less those freed
+	created    Ino
+	held       Ino           // the inode on which the caller gains a hold
+	unlinked   Ino           // the inode that is left with no name
+	preserving bool          // the run copies blocks aside, in place of the body
+	copies     []layout.Copy // those that it has made
+	then       func()        // is called under the lock if the run stands
 }
 
 // A reserve says how far an operation may draw on the blocks that statfs hides.
@@ -73,8 +83,11 @@ func (e *Engine) update(body func(*tx) error) error {
 }
 
 // tidy is update for a step of the work on orphans, which cannot wait for itself.
-func (e *Engine) tidy(body func(*tx) error) error {
-	return e.persist(func() error { return e.run(body, toFree) }, func() {})
+func (e *Engine) tidy(body func(*tx) error) error { return e.change(toFree, body) }
+
+// change runs a step that does not wait for files to be freed.
+func (e *Engine) change(purpose purpose, body func(*tx) error) error {
+	return e.persist(func() error { return e.run(body, purpose) }, func() {})
 }
 
 // withRoom repeats a try at a change for as long as waiting may make room for it.
@@ -93,6 +106,9 @@ func (e *Engine) persist(try func() error, awaitReaping func()) error {
 		switch {
 		case errors.Is(err, cache.ErrFull), errors.Is(err, alloc.ErrHeld):
 			err = e.Sync()
+		case errors.Is(err, alloc.ErrParked):
+			e.endInstants()
+			err = nil
 		case onHost && (!relieved || !e.room.Short()):
 			awaitReaping()
 			relieved, err = true, e.relieveHost()
@@ -125,13 +141,13 @@ func tooMuch(err error) bool { return errors.Is(err, cache.ErrTooLarge) || isFul
 // run makes one try at a step, with no waiting for a commit.
 func (e *Engine) run(body func(*tx) error, purpose purpose) (err error) {
 	tx := txPool.Get().(*tx)
-	tx.e, tx.sb, tx.body, tx.purpose = e, e.sb, body, purpose
-	if purpose == toRead {
+	tx.e, tx.sb, tx.body, tx.purpose, tx.owed = e, e.sb, body, purpose, nil
+	if purpose.reads() {
 		err = e.cache.View(&tx.blocks, tx)
 	} else {
 		err = e.cache.Update(&tx.blocks, tx)
 	}
-	tx.body = nil
+	tx.body, tx.then = nil, nil
 	txPool.Put(tx)
 	return e.reported(err)
 }
@@ -165,26 +181,52 @@ func (e *Engine) writable() error {
 func (tx *tx) Run() error {
 	tx.attempt, tx.inodes = attempt{}, tx.inodes[:0]
 	tx.alloc.Begin(tx.e.space, &tx.blocks)
-	if tx.e.closed.Load() || tx.e.closing && tx.purpose != toFree {
-		return errClosed
-	}
-	if tx.purpose == toRead {
-		return tx.body(tx)
-	}
-	if err := tx.e.writable(); err != nil {
+	if err := tx.e.admit(tx.purpose); err != nil {
 		return err
 	}
+	if tx.purpose.reads() {
+		return tx.body(tx)
+	}
 	tx.alloc.Lowest = tx.e.room.Hoarding()
+	step := tx.makeChange
+	if tx.preserving = len(tx.owed) > 0; tx.preserving {
+		step = tx.preserve
+	}
+	if err := step(); err != nil {
+		return err
+	}
+	return tx.checkReserved()
+}
+
+// admit returns why a step cannot run now, if it cannot. The caller holds the cache's lock.
+func (e *Engine) admit(purpose purpose) error {
+	switch {
+	case e.closed.Load(), e.closing && purpose != toFree:
+		return errClosed
+	case e.rollingBack && purpose != toRestore && purpose != toSurvey:
+		return errRollingBack
+	case purpose.reads():
+		return nil
+	case e.resting:
+		return cache.ErrFull // and so waits for the journal, which AtRest holds
+	}
+	return e.writable()
+}
+
+func (tx *tx) makeChange() error {
 	if err := tx.body(tx); err != nil {
 		return err
 	}
 	if err := tx.storeInodes(); err != nil {
 		return err
 	}
-	if err := tx.alloc.Finish(tx.floor()); err != nil {
+	if err := tx.alloc.Finish(); err != nil {
 		return err
 	}
-	return tx.checkReserved()
+	if err := tx.alloc.CheckFloor(tx.floor()); err != nil {
+		return err
+	}
+	return tx.checkPreserved()
 }
 
 // floor returns how many blocks the step must leave free.
@@ -192,7 +234,7 @@ func (tx *tx) floor() uint64 {
 	switch {
 	case tx.reserve == deleteReserve:
 		return 0
-	case tx.reserve == overwriteReserve && tx.gained <= 0:
+	case tx.reserve == overwriteReserve && tx.gained+int64(tx.alloc.Retained()) <= 0:
 		return tx.sb.DeleteReserve
 	}
 	return tx.sb.Reserve()
@@ -202,6 +244,12 @@ func (tx *tx) floor() uint64 {
 func (tx *tx) Keep() {
 	e := tx.e
 	tx.alloc.Keep()
+	if tx.informViews(); tx.preserving {
+		tx.owed = tx.owed[min(len(tx.owed), maxPreserved):]
+	}
+	if tx.then != nil {
+		tx.then()
+	}
 	e.inodeHigh = max(e.inodeHigh, uint64(tx.created))
 	if tx.held != 0 {
 		e.holds.take(tx.held)

@@ -30,8 +30,7 @@ func (e *Engine) commit() error {
 	if err := e.dev.failed(); err != nil || needed == sealed {
 		return err
 	}
-	freed, err := e.seal()
-	if err != nil {
+	if err := e.seal(); err != nil {
 		return err
 	}
 	if err := e.room.Occupy(e.cache.Begun()); err != nil {
@@ -41,38 +40,54 @@ func (e *Engine) commit() error {
 		return err
 	}
 	e.durable = needed
-
-	// The frees are durable. A discard must return before its blocks are reused.
-	for run := range freed.Runs() {
-		e.room.Freed(run)
-	}
-	e.cache.Locked(e.space.Release)
-
+	e.release()
 	if e.cache.WantsCheckpoint() {
 		return e.checkpoint()
 	}
 	return nil
 }
 
-// seal ends the running transaction, leaves its record in e.record, and returns
-// the blocks that it freed.
-func (e *Engine) seal() (freed alloc.Held, _ error) {
+// release lets blocks be used again whose freeing is durable, unless an instant still
+// reads them. The caller holds commitMu.
+func (e *Engine) release() {
+	var freed alloc.Held
+	e.cache.Locked(func() { freed = e.space.Park(e.viewed) })
+	// A discard must return before its blocks are reused.
+	for run := range freed.Runs() {
+		e.room.Freed(run)
+	}
+	e.cache.Locked(e.space.Release)
+}
+
+// settle commits, and brings every block home. The caller holds commitMu.
+func (e *Engine) settle() error {
+	if e.log == nil {
+		return errClosed
+	}
+	if err := e.commit(); err != nil || e.log.Used() == 0 {
+		return err
+	}
+	return e.checkpoint()
+}
+
+// seal ends the running transaction, and leaves its record in e.record.
+func (e *Engine) seal() error {
 	for {
 		reserved := e.room.LogBlocks()
 		e.log.Confine(reserved)
 		// With the gate shut, all the transaction's data has been written. Had a
 		// write failed, the device would refuse the record.
 		e.gate.Lock()
-		record, ok := e.cache.Seal(e.record[:0], e.log, func() { freed = e.space.Seal() })
+		record, ok := e.cache.Seal(e.record[:0], e.log, e.space.Seal)
 		e.gate.Unlock()
 		if e.record = record; ok {
-			return freed, nil
+			return nil
 		}
 		if need := e.log.Used() + journal.Blocks(e.cache.Cost()); need > reserved && e.room.ExtendLog(need) {
 			continue
 		}
 		if err := e.checkpoint(); err != nil {
-			return nil, err
+			return err
 		}
 	}
 }

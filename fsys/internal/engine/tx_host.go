@@ -82,6 +82,7 @@ func (e *Engine) relieveHost() error {
 	if e.closed.Load() {
 		return errClosed
 	}
+	e.endViews(isInstant, errInstantFull)
 	return e.room.Relieve(func(rest bool) error {
 		if err := e.commit(); err != nil || !rest {
 			return err

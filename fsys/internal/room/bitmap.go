@@ -6,13 +6,15 @@ import (
 	"slices"
 
 	"github.com/inodefs/inodefs/disk/layout"
+	"github.com/inodefs/inodefs/fsys/internal/snapshot"
 )
 
 // A Bitmap reads the block bitmap of a volume whose blocks are all at home.
 type Bitmap struct {
-	dev   io.ReaderAt
-	sb    *layout.Superblock
-	state layout.State
+	dev       io.ReaderAt
+	sb        *layout.Superblock
+	state     layout.State
+	snapshots *snapshot.Tx
 
 	block []byte
 	held  layout.Ref // what block has
@@ -20,7 +22,7 @@ type Bitmap struct {
 
 // OpenBitmap returns the bitmap of the volume that dev shows.
 func OpenBitmap(dev io.ReaderAt, sb *layout.Superblock) (*Bitmap, error) {
-	b := &Bitmap{dev: dev, sb: sb, block: make([]byte, layout.BlockSize)}
+	b := &Bitmap{dev: dev, sb: sb, snapshots: snapshot.AtRest(dev, sb), block: make([]byte, layout.BlockSize)}
 	err := b.read(sb.StateRef())
 	if err == nil {
 		b.state, err = sb.DecodeState(b.block)
@@ -44,7 +46,7 @@ func (b *Bitmap) read(ref layout.Ref) error {
 }
 
 // EachFree calls visit with each run of free blocks within a range, in order. No
-// fixed block is among them, whatever the bitmap says.
+// fixed or pinned block is among them, whatever the bitmap says.
 func (b *Bitmap) EachFree(within layout.Run, visit func(layout.Run)) error {
 	var pending layout.Run
 	flush := func() {
@@ -70,7 +72,11 @@ func (b *Bitmap) EachFree(within layout.Run, visit func(layout.Run)) error {
 		if err := b.read(ref); err != nil {
 			return err
 		}
-		bits, limit := layout.Bitmap(layout.Body(b.block)), int(at-span.Start)
+		bits, err := b.snapshots.WithPins(ref.Owner, layout.Body(b.block))
+		if err != nil {
+			return err
+		}
+		limit := int(at - span.Start)
 		for bit = bits.Next(bit, false); bit < limit; {
 			end := min(bits.Next(bit, true), limit)
 			add(layout.Run{Start: span.Start + layout.Addr(bit), Count: uint64(end - bit)})

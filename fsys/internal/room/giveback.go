@@ -11,6 +11,7 @@ import (
 
 // Start is journal.Start, on a host that may have no space left.
 func (k *Keeper) Start(replay *journal.Replay) (*journal.Log, error) {
+	k.log.Store(0) // the journal may have moved since a Close
 	if err := k.clearUp(replay); err != nil {
 		return nil, err
 	}

@@ -30,6 +30,10 @@ func (r timedReader) ReadAt(p []byte, off int64) (int, error) {
 	return r.ReaderAt.ReadAt(p, off)
 }
 
+// Sweep gives back the free blocks of a volume whose blocks are all at home. Nothing may
+// take a block until it returns.
+func (k *Keeper) Sweep() { k.sweep(k.dev) }
+
 // sweep gives back the free blocks of the volume that dev shows. What it leaves
 // costs only the host's space.
 func (k *Keeper) sweep(dev io.ReaderAt) {
@@ -59,7 +63,8 @@ func eachSpare(dev io.ReaderAt, sb *layout.Superblock, spare func(layout.Run) bo
 	err = bitmap.EachFree(all, func(run layout.Run) {
 		free, agreed = free+run.Count, agreed && (spare == nil || spare(run))
 	})
-	if err == nil && agreed && free == bitmap.state.FreeBlocks {
+	head, headErr := bitmap.snapshots.Head()
+	if err == nil && headErr == nil && agreed && head.Rollback == 0 && free+head.Kept == bitmap.state.FreeBlocks {
 		_ = bitmap.EachFree(all, destroy)
 	}
 }

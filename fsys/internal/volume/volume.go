@@ -141,6 +141,9 @@ type Usage struct {
 	FreeInodes uint64
 	MaxName    int
 	ReadOnly   bool
+
+	// SnapshotBlocks are those that only snapshots have. They are not free.
+	SnapshotBlocks uint64
 }
 
 // A Spec describes an inode to create.

@@ -49,6 +49,9 @@ func Run(ctx context.Context, dev disk.Device, sb *layout.Superblock, progress f
 	if dev.Info().ReadOnly {
 		return nil, fmt.Errorf("cannot repair: %w", syscall.EROFS)
 	}
+	if sb.HasSnapshots() {
+		return nil, fmt.Errorf("cannot repair a volume that has snapshots: %w", syscall.ENOTSUP)
+	}
 	// Taking the claim mends its blocks, so they are looked at first.
 	claims, err := survey.ClaimFaults(dev, sb)
 	if err != nil {

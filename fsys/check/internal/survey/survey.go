@@ -7,6 +7,7 @@ import (
 	"github.com/inodefs/inodefs/disk"
 	"github.com/inodefs/inodefs/disk/layout"
 	"github.com/inodefs/inodefs/fsys/internal/journal"
+	"github.com/inodefs/inodefs/fsys/internal/snapshot"
 )
 
 // A Scope says how much a survey reads.
@@ -64,6 +65,11 @@ func Examine(dev disk.Device, scope Scope) (*Survey, *journal.Replay, error) {
 		return nil, nil, fmt.Errorf("reading the journal: %w", logErr)
 	}
 	r.Dev = replay.Overlay(dev)
+	if head, err := snapshot.AtRest(r.Dev, sb).Head(); err == nil && head.Rollback != 0 {
+		if past, err := snapshot.PastAtRest(r.Dev, sb, head.Rollback); err == nil {
+			r.Dev = past.Over(r.Dev)
+		}
+	}
 	s := newSurvey(r, scope)
 	s.dirty, s.JournalDamaged = replay.Dirty(), logErr != nil || len(replay.Mended) > 0
 	for _, err := range append(replay.Mended, logErr) {

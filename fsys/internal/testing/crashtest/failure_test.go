@@ -157,7 +157,7 @@ func (r *faultyRun) wantReadOnly(op workload.Op) {
 		r.T.Errorf("the volume does not say that it is read-only")
 	}
 	// Data that never reached the device cannot be read back, but only as EIO.
-	if tree, err := volumetest.Snapshot(r.Volume); err == nil {
+	if tree, err := volumetest.Read(r.Volume); err == nil {
 		r.Must(r.history.Explain(tree, calls))
 	} else if maps.DeleteFunc(tree, func(_ string, n volumetest.Node) bool { return n.Err == nil }); len(tree) > 1 {
 		r.T.Errorf("%v cost more than its own file: %v", op, err)

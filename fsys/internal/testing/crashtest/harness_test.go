@@ -148,7 +148,7 @@ func recoverTree(dev *disktest.Device, readOnly bool) (volumetest.Tree, error) {
 	if err != nil {
 		return nil, fmt.Errorf("open: %w", err)
 	}
-	tree, readErr := volumetest.Snapshot(v)
+	tree, readErr := volumetest.ReadAll(v)
 	usage, statErr := v.StatFS()
 	if err := errors.Join(readErr, statErr, v.Close(), reported); err != nil {
 		return nil, err
@@ -159,7 +159,8 @@ func recoverTree(dev *disktest.Device, readOnly bool) (volumetest.Tree, error) {
 			named++
 		}
 	}
-	if used := usage.Inodes - usage.FreeInodes; used != named && !readOnly {
+	starved := usage.SnapshotBlocks > 0 && usage.FreeBlocks == 0 // and so perhaps unable to free them
+	if used := usage.Inodes - usage.FreeInodes; used != named && !readOnly && (used < named || !starved) {
 		return nil, fmt.Errorf("%d inodes are in use, and %d have names", used, named)
 	}
 	return tree, nil

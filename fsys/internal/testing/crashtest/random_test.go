@@ -1,6 +1,7 @@
 package crashtest
 
 import (
+	"errors"
 	"fmt"
 	"math/rand/v2"
 	"runtime"
@@ -13,7 +14,12 @@ import (
 	"github.com/inodefs/inodefs/fsys/internal/testing/workload"
 )
 
-func TestRandomWorkloadsLeaveAPast(t *testing.T) {
+func TestRandomWorkloadsLeaveAPast(t *testing.T) { exploreLives(t, *states, false) }
+
+// Each snapshot is read and checked in each state, so these take longer.
+func TestRandomWorkloadsWithSnapshotsLeaveAPast(t *testing.T) { exploreLives(t, *states*3/10, true) }
+
+func exploreLives(t *testing.T, states int, snapshots bool) {
 	t.Parallel()
 	var checked, begun atomic.Int64
 	t.Cleanup(func() { t.Logf("%d crash states, from %d seeds starting at %d", checked.Load(), begun.Load(), *seed) })
@@ -23,13 +29,13 @@ func TestRandomWorkloadsLeaveAPast(t *testing.T) {
 			var next uint64
 			defer func() {
 				if sub.Failed() {
-					sub.Logf("replay with -run %s -parallel 1 -seed %d -states 1", t.Name(), next)
+					sub.Logf("replay with -run %s -parallel 1 -seed %d -states 4", t.Name(), next)
 				}
 			}()
-			for checked.Load() < int64(*states) && !t.Failed() {
+			for checked.Load() < int64(states) && !t.Failed() {
 				next = *seed + uint64(begun.Add(1)-1)
 				x := newExplorer(sub, next, 8)
-				scoped(sub, x.lives)
+				scoped(sub, func(tb volumetest.TB) { x.lives(tb, snapshots) })
 				if total := checked.Add(int64(x.checked)); total%50_000 < int64(x.checked) {
 					sub.Logf("%d crash states so far", total)
 				}
@@ -41,8 +47,9 @@ func TestRandomWorkloadsLeaveAPast(t *testing.T) {
 // lives takes one image through three random workloads. Each is killed or loses
 // power at a random call, and the next starts from whatever that left, so that
 // the remains of old logs and old commits lie about.
-func (x *explorer) lives(tb volumetest.TB) {
+func (x *explorer) lives(tb volumetest.TB, snapshots bool) {
 	f, mix := x.randomImage(tb)
+	mix.Snapshots = snapshots
 	rec := f.Device.Record()
 	var earlier judge // for a crash before this life's open has returned
 	for life := range 3 {
@@ -71,7 +78,8 @@ func (x *explorer) lives(tb volumetest.TB) {
 		f.Device, rec, ended = x.end(rec)
 		earlier = func(got volumetest.Tree, _ int) error { return allowed(got, ended) }
 		f.Reopen()
-		x.must(earlier(f.Tree(), 0), pair)
+		tree, err := volumetest.ReadAll(f.Volume)
+		x.must(errors.Join(err, earlier(tree, 0)), pair)
 	}
 }
 

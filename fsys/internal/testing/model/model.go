@@ -25,6 +25,8 @@ type Model struct {
 	now    func() time.Time
 	inodes map[fsys.Ino]*inode
 	serial uint64 // the last inode number or directory position given out
+
+	snapshots []snapshot // never changed in place
 }
 
 var _ fsys.Volume = (*Model)(nil)
@@ -46,7 +48,7 @@ type entry struct {
 
 // Of returns a model that holds what v does, under the same inode numbers.
 func Of(v fsys.Volume, now func() time.Time) (*Model, error) {
-	tree, err := volumetest.Snapshot(v)
+	tree, err := volumetest.Read(v)
 	if err != nil {
 		return nil, err
 	}
@@ -66,6 +68,9 @@ func Of(v fsys.Volume, now func() time.Time) (*Model, error) {
 			m.inodes[dir].entries[path.Base(name)] = entry{node.Ino, m.serial}
 		}
 	}
+	if e, ok := v.(*fsys.Engine); ok && err == nil {
+		err = m.addSnapshotsOf(e)
+	}
 	return m, err
 }
 
@@ -77,7 +82,7 @@ func (m *Model) add(attr fsys.Attr) *inode {
 
 // Clone returns a separate volume in the same state, with the same clock.
 func (m *Model) Clone() *Model {
-	c := &Model{now: m.now, inodes: make(map[fsys.Ino]*inode, len(m.inodes)), serial: m.serial}
+	c := &Model{now: m.now, inodes: make(map[fsys.Ino]*inode, len(m.inodes)), serial: m.serial, snapshots: m.snapshots}
 	for ino, in := range m.inodes {
 		copied := *in
 		copied.blocks, copied.xattrs, copied.entries = maps.Clone(in.blocks), maps.Clone(in.xattrs), maps.Clone(in.entries)
@@ -89,7 +94,7 @@ func (m *Model) Clone() *Model {
 // SetClock replaces the clock.
 func (m *Model) SetClock(now func() time.Time) { m.now = now }
 
-// Tree returns what volumetest.Snapshot would, without copying any contents.
+// Tree returns what volumetest.Read would, without copying any contents.
 func (m *Model) Tree() volumetest.Tree {
 	tree := volumetest.Tree{}
 	var visit func(name string, in *inode)

@@ -242,7 +242,7 @@ func (p Paths) Remove(name string) {
 // Tree returns the volume's Snapshot.
 func (p Paths) Tree() Tree {
 	p.T.Helper()
-	tree, err := Snapshot(p.Volume)
+	tree, err := Read(p.Volume)
 	p.Must(err)
 	return tree
 }

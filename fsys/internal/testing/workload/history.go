@@ -29,7 +29,7 @@ type step struct {
 // Record starts a History within a recording of the volume's device. All that
 // the volume holds so far must be durable.
 func (p *Pair) Record(rec *disktest.Recording) *History {
-	p.history = &History{Recording: rec, steps: []*step{{line: len(p.log), synced: true, tree: p.model.Tree()}}}
+	p.history = &History{Recording: rec, steps: []*step{{line: len(p.log), synced: true, tree: p.model.All()}}}
 	return p.history
 }
 
@@ -53,13 +53,13 @@ func (s *step) failed(p *Pair, op Op) {
 	if s != nil {
 		m := p.model.Clone()
 		_, _ = op.run(&session{Volume: m, held: p.ideal.held}) // If it is refused, no change is the answer.
-		s.maybe = m.Tree()
+		s.maybe = m.All()
 	}
 }
 
 func (s *step) end(p *Pair, synced bool) {
 	if s != nil {
-		s.ended, s.synced, s.tree = p.history.Len(), synced, p.model.Tree()
+		s.ended, s.synced, s.tree = p.history.Len(), synced, p.model.All()
 	}
 }
 
@@ -78,10 +78,10 @@ func (s *step) left(got volumetest.Tree, inPart bool) bool {
 		return false
 	}
 	for name, node := range s.tree {
-		if node.Ino == s.front.ino {
+		if node.Ino == s.front.ino && !volumetest.InSnapshot(name) {
 			length := s.front.guess(got[name])
 			if s.frontTrees[length] == nil {
-				s.frontTrees[length] = s.front.at(length).Tree()
+				s.frontTrees[length] = s.front.at(length).All()
 			}
 			return got.Equal(s.frontTrees[length])
 		}

@@ -20,11 +20,12 @@ import (
 // An Op is one call to a volume, with the lookups that it needs. A path in it
 // starts at the root, or with "#0" to "#3" at the inode held in that slot.
 type Op struct {
-	text  string
-	run   func(*session) (result string, err error)
-	needs int64 // bytes that it may store; it may not give ENOSPC if negative
-	syncs bool
-	span  *span // set if it may proceed in steps
+	text              string
+	run               func(*session) (result string, err error)
+	needs             int64 // bytes that it may store; it may not give ENOSPC if negative
+	syncs             bool
+	evenWithSnapshots bool  // which otherwise make any change need space
+	span              *span // set if it may proceed in steps
 }
 
 // A span is the range of a file that an operation goes through front to back.

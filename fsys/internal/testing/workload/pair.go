@@ -21,6 +21,9 @@ const (
 
 	// slack is how many blocks an operation may want for metadata, beside its data.
 	slack = 12
+
+	// copySlack is how many more it may want to copy aside for a snapshot.
+	copySlack = 40
 )
 
 // A Pair is a volume and a model that have been through the same operations.
@@ -35,6 +38,7 @@ type Pair struct {
 	ideal   session
 	log     []string
 	history *History // nil unless Record was called
+	starved bool     // it has been so full under a snapshot that a deleted file may not be freed yet
 }
 
 // NewPair returns a Pair whose model starts with what the volume holds.
@@ -76,6 +80,10 @@ func (p *Pair) Try(op Op) error {
 	p.log = append(p.log, fmt.Sprintf("%4d %v", len(p.log)+1, op))
 	usage, _ := p.real.StatFS() // If the device fails, the volume counts as full.
 	tight := op.needs != always && usage.FreeBlocks < uint64(op.needs/blockSize+slack)
+	if usage.SnapshotBlocks > 0 && !op.evenWithSnapshots {
+		tight = usage.FreeBlocks < uint64(op.needs/blockSize+slack+copySlack)
+		p.starved = p.starved || usage.FreeBlocks == 0
+	}
 	step := p.history.begin(p, op, tight)
 
 	p.real.written = 0
@@ -158,17 +166,20 @@ func (p *Pair) Reopen() {
 	p.real, p.ideal = session{Volume: p.f.Volume}, session{Volume: p.model}
 }
 
-// Compare fails the test unless the two agree on everything: the tree, the
+// Tree returns the model's tree, without its snapshots.
+func (p *Pair) Tree() volumetest.Tree { return p.model.Tree() }
+
+// Compare fails the test unless the two agree on everything: the tree, each snapshot, the
 // inodes that are held, how many are in use, and where the holes are.
 func (p *Pair) Compare() {
 	p.f.T.Helper()
-	tree, err := volumetest.Snapshot(p.real)
-	want := p.model.Tree()
-	if diff := tree.Diff(want); diff != "" {
+	tree, err := volumetest.ReadAll(p.real.Volume)
+	want := p.model.All()
+	if diff := tree.Diff(want); diff != "" || err != nil {
 		p.fatalf("the volume differs from the model (%v):\n%s", err, diff)
 	}
 	for name, node := range tree {
-		if node.Mode.IsRegular() {
+		if node.Mode.IsRegular() && !volumetest.InSnapshot(name) {
 			p.compareHoles(name, node, want[name].Ino)
 		}
 	}
@@ -184,7 +195,7 @@ func (p *Pair) Compare() {
 	}
 	usage := p.f.Usage()
 	ideal, _ := p.model.StatFS()
-	if got, want := usage.Inodes-usage.FreeInodes, ideal.Inodes-ideal.FreeInodes; got != want {
+	if got, want := usage.Inodes-usage.FreeInodes, ideal.Inodes-ideal.FreeInodes; got < want || got > want && !p.starved {
 		p.fatalf("%d inodes are in use, want %d", got, want)
 	}
 }

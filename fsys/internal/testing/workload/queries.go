@@ -59,7 +59,7 @@ func list(name string, batch int) Op {
 // ReadAll reads the whole tree.
 func ReadAll() Op {
 	return newOp(always, func(s *session) (string, error) {
-		tree, err := volumetest.Snapshot(s.Volume)
+		tree, err := volumetest.Read(s.Volume)
 		var nodes []string
 		for name, node := range tree {
 			sum, _ := digest(fmt.Append(nil, node.Blocks, node.Xattrs, node.Target), nil)

@@ -12,8 +12,9 @@ import (
 
 // A Mix says what random operations are like.
 type Mix struct {
-	Largest int64 // the longest write, in bytes
-	Queries bool  // read as well as change
+	Largest   int64 // the longest write, in bytes
+	Queries   bool  // read as well as change
+	Snapshots bool  // make, delete and roll back to them, and grow the volume
 }
 
 // Random returns operations that suit the model's present state: mostly ones
@@ -25,6 +26,10 @@ func (p *Pair) Random(mix Mix, intn func(int) int) []Op {
 		if ino != 0 {
 			g.nodes[fmt.Sprintf("#%d", slot)] = p.model.Node(ino)
 		}
+	}
+	if mix.Snapshots && intn(5) == 0 {
+		existing, _ := p.model.Snapshots()
+		return []Op{g.changeSnapshots(existing)}
 	}
 	switch kind := intn(20); {
 	case kind < 6:

@@ -18,25 +18,25 @@ const denseLimit = 1 << 20
 
 var buffers = sync.Pool{New: func() any { return new([32 * BlockSize]byte) }}
 
-// Snapshot reads everything on a volume. It goes on past errors, which it keeps
+// Read reads everything on a volume. It goes on past errors, which it keeps
 // in each Node's Err and returns together. Reading may change access times,
 // unless the volume was opened with fsys.NoAtime.
-func Snapshot(v fsys.Volume) (Tree, error) {
-	s := snapshot{v: v, tree: Tree{}, dirs: map[fsys.Ino]bool{}}
+func Read(v fsys.Volume) (Tree, error) {
+	s := reading{v: v, tree: Tree{}, dirs: map[fsys.Ino]bool{}}
 	attr, err := v.GetAttr(fsys.RootIno)
 	s.visit("/", attr, fsys.RootIno, err)
 	s.tree.NameLinks()
 	return s.tree, errors.Join(s.errs...)
 }
 
-type snapshot struct {
+type reading struct {
 	v    fsys.Volume
 	tree Tree
 	dirs map[fsys.Ino]bool // those met so far
 	errs []error
 }
 
-func (s *snapshot) visit(name string, attr fsys.Attr, parent fsys.Ino, err error) {
+func (s *reading) visit(name string, attr fsys.Attr, parent fsys.Ino, err error) {
 	node := Node{Attr: attr, Err: err}
 	if err == nil {
 		node = ReadNode(s.v, attr)
@@ -50,7 +50,7 @@ func (s *snapshot) visit(name string, attr fsys.Attr, parent fsys.Ino, err error
 	s.tree[name] = node
 }
 
-func (s *snapshot) visitEntries(name string, dir, parent fsys.Ino) error {
+func (s *reading) visitEntries(name string, dir, parent fsys.Ino) error {
 	if s.dirs[dir] {
 		return fmt.Errorf("directory %d has a second name", dir)
 	}
