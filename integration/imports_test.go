@@ -29,6 +29,7 @@ var layers = []string{
 
 	"cmd",
 	"cmd/internal",
+	"fsys/backup",
 	"mkfs",
 	"fsys/fusefs",
 	"fsys/resize",

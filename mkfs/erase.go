@@ -14,6 +14,16 @@ import (
 	"github.com/inodefs/inodefs/fsys"
 )
 
+// Erase durably leaves no volume on a device, by zeroing its superblocks. As Format
+// does, it refuses a volume that a writer is using, with EBUSY.
+func Erase(dev disk.Device) error {
+	blocks := dev.Info().Size / layout.BlockSize
+	if blocks == 0 {
+		return nil
+	}
+	return eraseSuperblocks(dev, layout.Addr(blocks-1))
+}
+
 // eraseSuperblocks leaves no volume on a device, unless it has one with a writer
 // that the device's lock cannot see.
 //
