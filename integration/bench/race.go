@@ -48,6 +48,11 @@ func (b *bench) race(systems []system, sequences ...sequence) error {
 
 func (b *bench) time(v *volume, seq sequence) error {
 	for _, w := range seq {
+		if v.prepare != nil {
+			if err := v.prepare(v.image); err != nil {
+				return err
+			}
+		}
 		if w.method == fromDisk {
 			if err := dropFromCache(v.image); err != nil {
 				return err

@@ -12,7 +12,6 @@ import (
 	"syscall"
 	"time"
 
-	"github.com/inodefs/inodefs/disk"
 	"github.com/inodefs/inodefs/fsys"
 )
 
@@ -120,31 +119,13 @@ func (b *bench) measureLibrary(v *volume) error {
 	return nil
 }
 
-func fillAsLibrary(image string) (err error) {
-	dev, err := disk.OpenFile(image, disk.FileOptions{})
-	if err != nil {
-		return err
-	}
-	defer func() { err = errors.Join(err, dev.Close()) }()
-	engine, err := fsys.Open(dev, fsys.Options{})
-	if err != nil {
-		return err
-	}
-	defer func() { err = errors.Join(err, engine.Close()) }()
+func fillAsLibrary(image string) error {
+	return withEngine(image, func(e *fsys.Engine) error { return errors.Join(million.createIn(e), walkMillion(fsys.NewFS(e))) })
+}
 
-	root := fsys.NewFS(engine)
-	for d := range million.dirs {
-		if err := root.MkdirAll(million.dirName(d), 0o755); err != nil {
-			return err
-		}
-		for f := range million.files {
-			if err := root.WriteFile(million.file(d, f).name, nil, 0o644); err != nil {
-				return err
-			}
-		}
-	}
+func walkMillion(root *fsys.FS) error {
 	missing := million.dirs * million.files
-	err = fs.WalkDir(root.FS(), million.name, func(path string, entry fs.DirEntry, err error) error {
+	err := fs.WalkDir(root.FS(), million.name, func(path string, entry fs.DirEntry, err error) error {
 		if err == nil && !entry.IsDir() {
 			_, err = root.Lstat(path)
 			missing--

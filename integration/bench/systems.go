@@ -18,26 +18,29 @@ type system struct {
 
 	// mount returns a command that mounts, and stays until its daemon has ended.
 	mount func(image, dir string) []string
+
+	// prepare, if set, is done to the image before each workload, and is not timed.
+	prepare func(image string) error
 }
 
 // product returns inodefs with the default options.
 func (b *bench) product() system { return b.productWith("inodefs", product, "defaults") }
 
 func (b *bench) productWith(name string, as role, options string) system {
-	return system{name, as, []string{b.inodefs, "mkfs"}, func(image, dir string) []string {
+	return system{name: name, role: as, format: []string{b.inodefs, "mkfs"}, mount: func(image, dir string) []string {
 		return []string{b.inodefs, "mount", "--foreground", "-o", options, image, dir}
 	}}
 }
 
 // The peers. fuse2fs does not write a journal, so its image has none.
 var (
-	fuse2fs = system{"fuse2fs", rival, []string{"mkfs.ext4", "-qF", "-O", "^has_journal"}, func(image, dir string) []string {
+	fuse2fs = system{name: "fuse2fs", role: rival, format: []string{"mkfs.ext4", "-qF", "-O", "^has_journal"}, mount: func(image, dir string) []string {
 		return []string{"fuse2fs", image, dir, "-f", "-o", "big_writes,fakeroot"}
 	}}
-	ntfs3g = system{"ntfs-3g", rival, []string{"mkntfs", "-FQq"}, func(image, dir string) []string {
+	ntfs3g = system{name: "ntfs-3g", role: rival, format: []string{"mkntfs", "-FQq"}, mount: func(image, dir string) []string {
 		return []string{"lowntfs-3g", "-o", "no_detach,big_writes", image, dir}
 	}}
-	loopExt4 = system{"kernel ext4", reference, []string{"mkfs.ext4", "-qF"}, func(image, dir string) []string {
+	loopExt4 = system{name: "kernel ext4", role: reference, format: []string{"mkfs.ext4", "-qF"}, mount: func(image, dir string) []string {
 		return []string{"mount", "-o", "loop", image, dir}
 	}}
 )

@@ -11,6 +11,8 @@ import (
 	"sync"
 
 	"golang.org/x/sys/unix"
+
+	"github.com/inodefs/inodefs/fsys"
 )
 
 // A tree is directories side by side, each with as many files of one size.
@@ -89,4 +91,20 @@ func (t tree) inParallel(copies int, do func(tree, string) error) func(dir strin
 func goSource() (string, error) {
 	root, err := exec.Command("go", "env", "GOROOT").Output()
 	return strings.TrimSpace(string(root)) + "/src", err
+}
+
+// createIn makes a tree of empty files with no mount.
+func (t tree) createIn(e *fsys.Engine) error {
+	root := fsys.NewFS(e)
+	for d := range t.dirs {
+		if err := root.MkdirAll(t.dirName(d), 0o755); err != nil {
+			return err
+		}
+		for f := range t.files {
+			if err := root.WriteFile(t.file(d, f).name, nil, 0o644); err != nil {
+				return err
+			}
+		}
+	}
+	return nil
 }

@@ -13,6 +13,9 @@ import (
 	"time"
 
 	"golang.org/x/sys/unix"
+
+	"github.com/inodefs/inodefs/disk"
+	"github.com/inodefs/inodefs/fsys"
 )
 
 // A volume is an image that a system has formatted.
@@ -99,4 +102,18 @@ func syncFile(path string) error {
 // dropFromCache empties the host's cache of a file that has been synced.
 func dropFromCache(path string) error {
 	return withFile(path, unix.O_RDONLY, func(fd int) error { return unix.Fadvise(fd, 0, 0, unix.FADV_DONTNEED) })
+}
+
+// withEngine opens an image as a library.
+func withEngine(image string, use func(*fsys.Engine) error) (err error) {
+	dev, err := disk.OpenFile(image, disk.FileOptions{})
+	if err != nil {
+		return err
+	}
+	defer func() { err = errors.Join(err, dev.Close()) }()
+	e, err := fsys.Open(dev, fsys.Options{})
+	if err != nil {
+		return err
+	}
+	return errors.Join(use(e), e.Close())
 }
