@@ -35,12 +35,12 @@ func eraseSuperblocks(dev disk.Device, last layout.Addr) error {
 	if err != nil {
 		return erase(dev, last, 0)
 	}
-	before := readClaims(dev, old)
+	before, _ := layout.ReadClaims(dev, old) // bad sectors are no reason not to format
 	if err := refuseInUse(dev); err != nil {
 		return err
 	}
 	look := func() error {
-		if bytes.Equal(readClaims(dev, old), before) {
+		if now, _ := layout.ReadClaims(dev, old); slices.EqualFunc(now[:], before[:], bytes.Equal) {
 			return nil
 		}
 		if holder := layout.ReadHolder(dev, old); holder != "" {
@@ -107,15 +107,6 @@ func refuseInUse(dev disk.Device) error {
 		return err
 	}
 	return nil
-}
-
-// readClaims returns nil if it cannot: a bad sector is no reason not to format.
-func readClaims(dev disk.Device, sb *layout.Superblock) []byte {
-	blocks := make([]byte, layout.ClaimBlocks*layout.BlockSize)
-	if _, err := dev.ReadAt(blocks, sb.Claim.Start.Offset()); err != nil {
-		return nil
-	}
-	return blocks
 }
 
 // erase zeroes blocks in turn, each durably before the next.

@@ -79,3 +79,27 @@ func TestAFailedFormatLeavesNoCopyOfAShorterVolume(t *testing.T) {
 		t.Errorf("got %v", err)
 	}
 }
+
+func TestAnUnreadableClaimBlockDoesNotHideAWriterInTheOther(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		dev := lockless{disktest.New(1 << 20)}
+		noError(t, mkfs.Format(dev, fillWith("old")))
+		sb, err := layout.ReadSuperblock(dev)
+		noError(t, err)
+		var writer *fsys.Engine
+		err = mkfs.Format(disktest.Intercept(dev, func(c disktest.Call) (err error) {
+			if c.Op == disktest.Read && c.Off == (sb.Claim.Start+layout.ClaimLocked).Offset() {
+				return syscall.EIO
+			}
+			if c.Op == disktest.Write && writer == nil {
+				writer, err = fsys.Open(dev, fsys.Options{})
+			}
+			return err
+		}), fillWith("new"))
+		if closeErr := writer.Close(); !errors.Is(err, syscall.EBUSY) || closeErr != nil {
+			t.Fatalf("the format gave %v, and the writer %v", err, closeErr)
+		}
+		_, err = filesOf(t, dev).Stat("old")
+		noError(t, err)
+	})
+}

@@ -97,7 +97,7 @@ func FreeClaim(sb *Superblock, addr Addr) []byte { return Claim{}.Encode(sb, add
 // addr. The error is a *DamageError.
 func DecodeClaim(sb *Superblock, addr Addr, block []byte) (Claim, error) {
 	b := make([]byte, BlockSize)
-	copy(b, block[:ClaimBeatOffset])
+	copy(b[:ClaimBeatOffset], block)
 	if err := Verify(b, sb.Salt, Ref{Addr: addr, Kind: KindClaim}); err != nil {
 		return Claim{}, err
 	}
@@ -125,16 +125,34 @@ func BeatTime(block []byte) time.Time {
 	return time.Unix(0, int64(le.Uint64(block[ClaimBeatOffset+8:])))
 }
 
+// ReadClaims reads the blocks of the claim. One that cannot be read is nil, and
+// decodes as damaged: a bad sector here must not cost the volume. There is an error
+// only if the device cannot read its first block either.
+func ReadClaims(dev io.ReaderAt, sb *Superblock) (blocks [ClaimBlocks][]byte, _ error) {
+	buf := make([]byte, ClaimBlocks*BlockSize)
+	_, err := dev.ReadAt(buf, sb.Claim.Start.Offset())
+	if err != nil {
+		if _, probe := dev.ReadAt(buf[:BlockSize], 0); probe != nil {
+			return blocks, err
+		}
+	}
+	for i := range Addr(ClaimBlocks) {
+		blocks[i] = buf[i*BlockSize:][:BlockSize]
+		if err != nil {
+			if _, again := dev.ReadAt(blocks[i], (sb.Claim.Start + i).Offset()); again != nil {
+				blocks[i] = nil
+			}
+		}
+	}
+	return blocks, nil
+}
+
 // ReadHolder describes the writer whose claim is on a volume, or returns "" if
 // it finds none. It needs no lock, and is for messages only: the writer may be dead.
 func ReadHolder(dev io.ReaderAt, sb *Superblock) string {
-	block := make([]byte, ClaimBeatOffset)
-	for i := range Addr(ClaimBlocks) {
-		addr := sb.Claim.Start + i
-		if _, err := dev.ReadAt(block, addr.Offset()); err != nil {
-			continue
-		}
-		if c, err := DecodeClaim(sb, addr, block); err == nil && !c.Free() {
+	blocks, _ := ReadClaims(dev, sb) // what cannot be read names nobody
+	for i, block := range blocks {
+		if c, err := DecodeClaim(sb, sb.Claim.Start+Addr(i), block); err == nil && !c.Free() {
 			return c.String()
 		}
 	}

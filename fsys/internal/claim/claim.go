@@ -84,27 +84,19 @@ func (s slot) beat() []byte   { return s.block[layout.ClaimBeatOffset:][:disk.Se
 // beaten reports whether a block has had a beat since it was last freed.
 func (s slot) beaten() bool { return !bytes.Equal(s.beat(), make([]byte, disk.SectorSize)) }
 
-// read returns both blocks. One that cannot be read, on a device that otherwise
-// can, counts as damaged: a bad sector here must not cost the volume.
-func (s site) read() (found slots, err error) {
-	buf := make([]byte, len(found)*layout.BlockSize)
+// read returns both blocks. One that cannot be read counts as damaged.
+func (s site) read() (found slots, _ error) {
 	began := time.Now()
-	_, err = s.dev.ReadAt(buf, s.sb.Claim.Start.Offset())
+	blocks, err := layout.ReadClaims(s.dev, s.sb)
 	s.quickest.Store(min(s.quickest.Load(), int64(elapsed(began))))
 	if err != nil {
-		if _, probe := s.dev.ReadAt(buf[:layout.BlockSize], 0); probe != nil {
-			return found, err
-		}
+		return found, err
 	}
-	for i := range found {
-		b := slot{addr: s.sb.Claim.Start + layout.Addr(i), block: buf[i*layout.BlockSize:][:layout.BlockSize]}
-		if err != nil {
-			if _, again := s.dev.ReadAt(b.block, b.addr.Offset()); again != nil {
-				b.unreadable = true
-				clear(b.block)
-			}
+	for i, block := range blocks {
+		found[i] = slot{addr: s.sb.Claim.Start + layout.Addr(i), block: block, unreadable: block == nil}
+		if block == nil {
+			found[i].block = make([]byte, layout.BlockSize)
 		}
-		found[i] = b
 	}
 	return found, nil
 }
