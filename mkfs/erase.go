@@ -55,6 +55,7 @@ func eraseSuperblocks(dev disk.Device, last layout.Addr) error {
 		}
 	}
 	if err == nil {
+		awaitSleeper(old, before[layout.ClaimLockless])
 		err = look()
 	}
 	if errors.Is(err, errOpened) {
@@ -78,6 +79,15 @@ func eraseAfter(look func() error, dev disk.Device, addr layout.Addr) error {
 		if err := erase(lane.On(dev), addr); !errors.Is(err, disk.ErrLate) {
 			return err
 		}
+	}
+}
+
+// awaitSleeper gives a remote writer, whose claim was found silent in block, the
+// time to land a beat that it sent on waking. On a server with large blocks, that
+// beat brings the superblock back with it.
+func awaitSleeper(sb *layout.Superblock, block []byte) {
+	if c, err := layout.DecodeClaim(sb, sb.Claim.Start+layout.ClaimLockless, block); err == nil && !c.Free() {
+		time.Sleep(c.Grace())
 	}
 }
 

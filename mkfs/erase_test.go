@@ -2,9 +2,11 @@ package mkfs_test
 
 import (
 	"errors"
+	"sync"
 	"syscall"
 	"testing"
 	"testing/synctest"
+	"time"
 
 	"github.com/inodefs/inodefs/disk"
 	"github.com/inodefs/inodefs/disk/disktest"
@@ -99,6 +101,46 @@ func TestAnUnreadableClaimBlockDoesNotHideAWriterInTheOther(t *testing.T) {
 		if closeErr := writer.Close(); !errors.Is(err, syscall.EBUSY) || closeErr != nil {
 			t.Fatalf("the format gave %v, and the writer %v", err, closeErr)
 		}
+		_, err = filesOf(t, dev).Stat("old")
+		noError(t, err)
+	})
+}
+
+// Through a server with large blocks, a beat carries the superblock as it was.
+func TestAFormatWaitsForTheBeatOfAWriterThatHasJustWoken(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		dev := lockless{disktest.New(1 << 20)}
+		noError(t, mkfs.Format(dev, fillWith("old")))
+		sb, err := layout.ReadSuperblock(dev)
+		noError(t, err)
+		addr := sb.Claim.Start + layout.ClaimLockless
+		sleeper := layout.Claim{Token: [16]byte{1}, Lock: layout.LockDigest(""), Delay: time.Second}
+		_, err = dev.WriteAt(sleeper.Encode(sb, addr), addr.Offset())
+		noError(t, err)
+		unit := make([]byte, 64<<10)
+		_, err = dev.ReadAt(unit, 0)
+		noError(t, err)
+		copy(unit[addr.Offset()+layout.ClaimBeatOffset:], layout.EncodeBeat(1, time.Now()))
+
+		landed := make(chan error, 1)
+		beat := sync.OnceFunc(func() {
+			time.AfterFunc(sleeper.Delay+499*time.Millisecond, func() {
+				_, err := dev.WriteAt(unit, 0)
+				landed <- err
+			})
+		})
+		err = mkfs.Format(disktest.Intercept(dev, func(c disktest.Call) error {
+			if c.Op == disktest.Write && c.Off == 0 {
+				beat()
+			}
+			return nil
+		}), fillWith("new"))
+		if noError(t, <-landed); !errors.Is(err, syscall.EBUSY) {
+			t.Fatalf("the format gave %v", err)
+		}
+		report, err := check.Run(t.Context(), dev, check.Options{Data: true})
+		noError(t, err)
+		noError(t, report.Err())
 		_, err = filesOf(t, dev).Stat("old")
 		noError(t, err)
 	})

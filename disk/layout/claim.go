@@ -25,6 +25,12 @@ const (
 	MaxClaimHost    = 64
 )
 
+// Two of the times on which all who share a volume must agree.
+const (
+	ClaimLease  = 4 * time.Second        // how long a beat lets its holder write
+	ClaimSettle = 500 * time.Millisecond // how long a write to the claim has to land
+)
+
 // A Claim says who is writing a volume. The zero Claim is a free one.
 //
 // Its block is a record and a beat, each a sector that is written by itself.
@@ -57,6 +63,10 @@ func LockDigest(lock string) [16]byte {
 
 // Free reports whether nobody holds the claim.
 func (c Claim) Free() bool { return c.Token == [16]byte{} }
+
+// Grace returns for how long after it is displaced a holder that had just woken
+// may still land a beat.
+func (c Claim) Grace() time.Duration { return min(c.Delay, ClaimLease) + ClaimSettle }
 
 // String describes the holder, in characters that are safe to print.
 func (c Claim) String() string {

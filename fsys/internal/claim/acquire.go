@@ -108,7 +108,7 @@ func (a *arrival) await(asked time.Time, displaced slot) error {
 	}
 	wait := cover(asked)
 	if c, err := layout.DecodeClaim(a.sb, displaced.addr, displaced.block); err == nil {
-		wait = max(wait, min(c.Delay, lease)+settle)
+		wait = max(wait, c.Grace())
 	}
 	time.Sleep(wait)
 	return nil

@@ -41,9 +41,9 @@ import (
 // These times are part of the format: all who share a volume must agree on them.
 const (
 	beatInterval = time.Second
-	lease        = 4 * time.Second        // how long a beat lets its holder write
-	lapse        = 5 * time.Second        // the silence after which a claim is dead
-	settle       = 500 * time.Millisecond // how long a bid has to land
+	lease        = layout.ClaimLease
+	lapse        = 5 * time.Second // the silence after which a claim is dead
+	settle       = layout.ClaimSettle
 )
 
 const pollInterval = 100 * time.Millisecond
