@@ -19,7 +19,7 @@ import (
 // The device keeps the claim alive, and is a disk.Resizer if dev is. Once the
 // claim is lost, or has run out and cannot be renewed, or a write or a flush
 // has failed, it writes nothing more. Its Close releases the claim and leaves
-// dev open; the caller must have flushed.
+// dev open. What must be durable, the caller must have flushed.
 //
 // Whatever was read before Acquire, sb too, may be a previous writer's past.
 func Acquire(dev disk.Device, sb *layout.Superblock, holder string) (disk.Device, error) {

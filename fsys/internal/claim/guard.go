@@ -26,6 +26,7 @@ var (
 type guard struct {
 	*tenure
 	leased    disk.Device // lets a change leave only under the lease
+	unflushed atomic.Bool // a write has returned since the last flush began
 	releasing atomic.Bool
 	closing   sync.Once
 }
@@ -69,6 +70,7 @@ func (g *guard) WriteAt(p []byte, off int64) (n int, err error) {
 		return sent > 0, err
 	})
 	if err == nil {
+		g.unflushed.Store(true)
 		written()
 	}
 	return n, g.fail(err)
@@ -102,6 +104,7 @@ func (g *guard) Flush() error {
 	if err := g.ensureLease(); err != nil {
 		return err
 	}
+	g.unflushed.Store(false)
 	if err := g.whole.Flush(); err != nil {
 		return g.fail(err)
 	}
@@ -120,6 +123,10 @@ func (g resizingGuard) Resize(size int64) error {
 // that failure.
 func (g *guard) Close() (err error) {
 	g.closing.Do(func() {
+		// A remote write may still be on its way, and a successor need not wait.
+		if g.lock == "" && g.unflushed.Load() {
+			_ = g.Flush() // its failure keeps the claim from being released
+		}
 		close(g.stop)
 		g.beating.Wait()
 		err = g.change(g.release)

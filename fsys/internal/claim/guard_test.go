@@ -260,3 +260,21 @@ func TestABeatThatMayHaveLandedLateHoldsWritesBackForALapse(t *testing.T) {
 		}
 	})
 }
+
+// A writer with a file lock begins the moment that it finds the claim free.
+func TestAClaimIsNotFreedWhileAWriteMayBeOnItsWay(t *testing.T) {
+	withVolume(t, func(v volume) {
+		p := v.path("")
+		g := v.acquire(p, "")
+		v.must(write(g))
+		flushes := p.count(disktest.Flush)
+		p.intercept(func(c disktest.Call) error {
+			if c.Op == disktest.Write && p.count(disktest.Flush) == flushes {
+				v.Error("the claim was written ahead of a flush")
+			}
+			return nil
+		})
+		v.must(g.Close())
+		v.wantFree()
+	})
+}
