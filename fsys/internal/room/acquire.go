@@ -19,22 +19,39 @@ const maxRansom = 64
 // Those discards are made under the file's lock but without the claim. Each follows
 // at once on a try that found no writer, and on a look at the journal's heads, which
 // any writer that had come and gone would have changed.
+//
+// A remote writer that is only paused changes no head when it wakes, and has data
+// in blocks that look unused. So its claim's block is given back first, which ends
+// its claim, and nothing else is while a remote writer has one.
 func Acquire(dev disk.Device, sb *layout.Superblock, holder string, opts Options) (disk.Device, error) {
 	claimed, err := claim.Acquire(dev, sb, holder)
 	if !Refused(err) || opts.NoDiscard || dev.Info().Lock == "" {
 		return claimed, err
+	}
+	if remoteClaim(dev, sb) {
+		_ = dev.Discard((sb.Claim.Start + layout.ClaimLockless).Offset(), layout.BlockSize) // the next look tells
+		if claimed, err = claim.Acquire(dev, sb, holder); !Refused(err) || remoteClaim(dev, sb) {
+			return claimed, err
+		}
 	}
 	heads := readHeads(dev, sb)
 	for _, run := range unused(dev, sb, opts.Spare) {
 		if claimed, err = claim.Acquire(dev, sb, holder); !Refused(err) {
 			return claimed, err
 		}
-		if heads == nil || !bytes.Equal(heads, readHeads(dev, sb)) {
+		if heads == nil || remoteClaim(dev, sb) || !bytes.Equal(heads, readHeads(dev, sb)) {
 			return nil, err
 		}
 		_ = dev.Discard(run.Start.Offset(), int64(run.Count)*layout.BlockSize) // the next try tells
 	}
 	return claim.Acquire(dev, sb, holder)
+}
+
+// remoteClaim reports whether a writer with no lock may have a claim to go on with.
+func remoteClaim(dev io.ReaderAt, sb *layout.Superblock) bool {
+	blocks, err := layout.ReadClaims(dev, sb)
+	c, damage := layout.DecodeClaim(sb, sb.Claim.Start+layout.ClaimLockless, blocks[layout.ClaimLockless])
+	return err != nil || damage == nil && !c.Free()
 }
 
 // readHeads returns the journal's heads, or nil.

@@ -6,6 +6,8 @@ import (
 	"maps"
 	"slices"
 	"sync"
+	"sync/atomic"
+	"syscall"
 	"testing"
 	"testing/synctest"
 	"time"
@@ -269,6 +271,59 @@ func TestHostThatCopiesOnWriteGivesRoomForAClaim(t *testing.T) {
 			v.WriteFile("again", volumetest.Bytes(8, ballastBlocks/2*block))
 		}
 	}
+}
+
+// A route is one writer's way to an image that others can reach too.
+type route struct {
+	disk.Device
+	lock      string
+	discarded func()
+}
+
+func (r route) Info() disk.Info { return disk.Info{Size: r.Device.Info().Size, Lock: r.lock} }
+
+func (r route) Discard(off, length int64) error {
+	defer r.discarded()
+	return r.Device.Discard(off, length)
+}
+
+// What a paused writer has yet to commit lies in blocks that the bitmap calls free.
+func TestRoomForAClaimIsNotTakenFromAWriterThatCanWake(t *testing.T) {
+	t.Parallel()
+	synctest.Test(t, func(t *testing.T) {
+		h, opts := hostedImage(t, copying, empty), hostedConfig().Open
+		var asleep atomic.Bool
+		woken := make(chan struct{})
+		remote, err := fsys.Open(route{disktest.Intercept(h, func(disktest.Call) error {
+			if asleep.Load() {
+				<-woken
+			}
+			return nil
+		}), "", func() {}}, opts)
+		p, data := volumetest.Paths{T: t, Volume: remote}, volumetest.Bytes(1, 20*block)
+		p.Must(err)
+		p.WriteFile("file", data)
+		asleep.Store(true)
+		h.fill()
+
+		// The sleeper wakes at the first discard, which may turn this writer away.
+		dev := route{h, "file", sync.OnceFunc(func() { close(woken) })}
+		if local, err := fsys.Open(dev, opts); !errors.Is(err, syscall.EBUSY) {
+			p.Must(err)
+			p.Must(local.Close())
+		}
+		h.leave(plenty)
+		if remote.Sync() == nil {
+			p.WantFile("file", data)
+		}
+		_ = remote.Close() // it fails if its claim was ended
+
+		h.fill()
+		local, err := fsys.Open(dev, opts)
+		p.Must(err)
+		p.Must(local.Close())
+		p.Must(volumetest.Check(h.Device))
+	})
 }
 
 // slowDiscards takes a second to discard each GiB, or any less.
