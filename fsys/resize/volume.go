@@ -10,7 +10,6 @@ import (
 	"github.com/inodefs/inodefs/disk"
 	"github.com/inodefs/inodefs/disk/layout"
 	"github.com/inodefs/inodefs/fsys/check"
-	"github.com/inodefs/inodefs/fsys/internal/claim"
 	"github.com/inodefs/inodefs/fsys/internal/engine"
 	"github.com/inodefs/inodefs/fsys/internal/room"
 	"github.com/inodefs/inodefs/fsys/internal/snapshot"
@@ -48,7 +47,7 @@ func withVolume(ctx context.Context, dev disk.Device, holder string, work func(*
 	}
 
 	v := &volume{ctx: ctx, host: dev}
-	if v.dev, err = claim.Acquire(dev, sb, holder); err != nil {
+	if v.dev, err = room.Acquire(dev, sb, holder, room.Options{}); err != nil {
 		return err
 	}
 	defer func() {

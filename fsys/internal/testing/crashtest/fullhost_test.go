@@ -273,6 +273,20 @@ func TestHostThatCopiesOnWriteGivesRoomForAClaim(t *testing.T) {
 	}
 }
 
+func TestTrimWorksOnAFullHostThatCopiesOnWrite(t *testing.T) {
+	t.Parallel()
+	v := openHosted(t, hostedImage(t, copying, empty), hostedConfig())
+	v.WriteFile("unfinished", volumetest.Bytes(2, 20*block))
+	v.kill()
+	before := v.host.used()
+	_, err := resize.Trim(t.Context(), v.host)
+	if v.Must(err); v.host.used() > before-20 {
+		t.Errorf("the image takes %d blocks, and took %d", v.host.used(), before)
+	}
+	v.Reopen()
+	v.WantFile("ballast", volumetest.Bytes(9, ballastBlocks*block))
+}
+
 // A route is one writer's way to an image that others can reach too.
 type route struct {
 	disk.Device
