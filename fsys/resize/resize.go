@@ -31,10 +31,12 @@ type TooSmallError struct {
 	Minimum int64 // in bytes
 }
 
+// Error states the smallest size that would do.
 func (e *TooSmallError) Error() string {
 	return fmt.Sprintf("the volume needs at least %d bytes", e.Minimum)
 }
 
+// Unwrap returns ENOSPC.
 func (*TooSmallError) Unwrap() error { return syscall.ENOSPC }
 
 // Resize changes the size of the volume on dev. A device that can be resized is

@@ -80,9 +80,7 @@ func (m *manual) checkType(pkg *doc.Package, typ *doc.Type) {
 	m.need(name, typ.Doc)
 	m.checkValues(pkg.ImportPath, typ.Consts, typ.Vars)
 	m.checkFuncs(pkg.ImportPath, typ.Funcs)
-	m.checkFuncs(name, slices.DeleteFunc(typ.Methods, func(method *doc.Func) bool {
-		return method.Name == "Error" || method.Name == "Unwrap" // package errors has their text
-	}))
+	m.checkFuncs(name, typ.Methods)
 
 	spec := typ.Decl.Specs[0].(*ast.TypeSpec)
 	target, elsewhere := spec.Type.(*ast.SelectorExpr)
