@@ -23,7 +23,7 @@ type Archive struct {
 	plain    io.ReaderAt // the tar, not compressed
 	spool    *spool      // holds it, unless the caller's file does
 	top      *member
-	warnings []error
+	warnings *[]error // by pointer, so that an Archive stays comparable
 }
 
 // A member is a file of an archive. Its hard links share it.
@@ -43,7 +43,7 @@ type member struct {
 // Each copy tells Options.Warn of what the tar holds that the tree does not, and
 // of a tar that ends after a whole member with no end marker.
 func OpenArchive(ctx context.Context, r io.Reader, name string) (*Archive, error) {
-	a := &Archive{name: name, top: &member{children: map[string]*member{}}}
+	a := &Archive{name: name, warnings: new([]error), top: &member{children: map[string]*member{}}}
 	if err := a.unpack(ctx, r); err != nil {
 		return nil, cmp.Or(pathError(name, cmp.Or(context.Cause(ctx), err)), a.Close())
 	}
@@ -64,10 +64,10 @@ func (a *Archive) list(ctx context.Context, plain io.Reader) error {
 		h, err := members.Next()
 		switch {
 		case errors.Is(err, tar.ErrNoEnd):
-			a.warnings = append(members.Warnings(), errNoEnd)
+			*a.warnings = append(members.Warnings(), errNoEnd)
 			return nil
 		case errors.Is(err, io.EOF):
-			a.warnings = members.Warnings()
+			*a.warnings = members.Warnings()
 			return nil
 		case err != nil:
 			return err
@@ -138,7 +138,7 @@ func (*Archive) topName() string { return "." }
 func (a *Archive) describe(path string) string { return a.name + ": " + path }
 
 func (a *Archive) walk(opts walkOptions, visit func(*entry) error) error {
-	for _, warning := range a.warnings {
+	for _, warning := range *a.warnings {
 		opts.warn(pathError(a.name, warning))
 	}
 	return a.descend(topEntry(), a.top, visit)

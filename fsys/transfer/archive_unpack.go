@@ -52,7 +52,7 @@ func (a *Archive) unpack(ctx context.Context, r io.Reader) error {
 	defer stop() // first, since Close may wait for a read
 	err := a.spoolAndList(ctx, bufio.NewReaderSize(decoder, chunkSize))
 	if decoder.Trailing() {
-		a.warnings = append(a.warnings, errAfterStream)
+		*a.warnings = append(*a.warnings, errAfterStream)
 	}
 	return err
 }
@@ -85,7 +85,7 @@ func (a *Archive) readRest(ctx context.Context, rest io.Reader) error {
 	for ctx.Err() == nil {
 		n, err := rest.Read(buffer)
 		if blank && !raw.AllZero(buffer[:n]) {
-			a.warnings, blank = append(a.warnings, errAfterEnd), false
+			*a.warnings, blank = append(*a.warnings, errAfterEnd), false
 		}
 		if errors.Is(err, io.EOF) {
 			return nil

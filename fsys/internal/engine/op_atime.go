@@ -56,7 +56,7 @@ func (e *Engine) touch(ino Ino) {
 	}
 	err := e.run(body, toChange)
 	want, lacks := errors.AsType[*shortfall](err)
-	if lacks && e.extendLog(want.log) {
+	if lacks && e.reserveAtOnce(want) {
 		e.touch(ino)
 	} else if lacks || errors.Is(err, cache.ErrFull) {
 		e.committer.hurry()

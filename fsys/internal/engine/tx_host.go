@@ -62,15 +62,14 @@ func (e *Engine) reserve(want *shortfall) error {
 	return nil
 }
 
-// extendLog reserves more of the log for a step that would rather be left undone
-// than wait for a full host to be relieved.
-func (e *Engine) extendLog(blocks uint64) bool {
-	if e.room.Short() {
+// reserveAtOnce is reserve for a step that would rather be left undone than wait for
+// another's call of the device, or for a full host to be relieved.
+func (e *Engine) reserveAtOnce(want *shortfall) bool {
+	if e.room.Short() || !e.reserving.TryLock() {
 		return false
 	}
-	e.reserving.Lock()
 	defer e.reserving.Unlock()
-	return e.room.ExtendLog(blocks)
+	return e.room.Idle() && e.room.ExtendLog(want.log) && e.room.Reserve(want.runs) == nil
 }
 
 // relieveHost gives the host all the space that the volume can do without.

@@ -79,6 +79,15 @@ func Refused(err error) bool {
 // Short reports whether the host has lately refused space.
 func (k *Keeper) Short() bool { return k.caution.Load() > 0 }
 
+// Idle reports whether no reservation or discard is under way.
+func (k *Keeper) Idle() bool {
+	idle := k.calls.TryLock()
+	if idle {
+		k.calls.Unlock()
+	}
+	return idle
+}
+
 // Hoarding reports whether the only space to be had may be that of blocks which
 // were freed and could not be given back.
 func (k *Keeper) Hoarding() bool { return k.Short() && !k.discards.Load() }

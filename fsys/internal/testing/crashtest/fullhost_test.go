@@ -363,7 +363,12 @@ func TestSlowDiscardsDoNotHoldUpRecovery(t *testing.T) {
 }
 
 // A read does not wait for a commit, so it must get the log's space by itself.
-func TestAccessTimesOutgrowTheLogsFloor(t *testing.T) {
+func TestAccessTimesOutgrowTheLogsFloor(t *testing.T) { testAccessTimes(t, false) }
+
+// There an access time needs blocks too, for copies.
+func TestAccessTimesUnderASnapshot(t *testing.T) { testAccessTimes(t, true) }
+
+func testAccessTimes(t *testing.T, snapshot bool) {
 	t.Parallel()
 	const files = 700
 	config := hostedConfig()
@@ -372,6 +377,10 @@ func TestAccessTimesOutgrowTheLogsFloor(t *testing.T) {
 	f := config.New(t)
 	for n := range files {
 		f.WriteFile(fmt.Sprint(n), []byte("x"))
+	}
+	if snapshot {
+		_, err := f.Volume.(*fsys.Engine).CreateSnapshot("s")
+		f.Must(err)
 	}
 	f.Reopen()
 	now := f.Clock.Advance(time.Hour)
