@@ -46,6 +46,44 @@ func (s BlockSet) Add(run layout.Run) {
 	}
 }
 
+// AddAll puts another set's blocks in the set.
+func (s BlockSet) AddAll(other BlockSet) {
+	for index, bits := range other {
+		if s[index] == nil {
+			s[index] = newBitmap()
+		}
+		include(s[index], bits)
+	}
+}
+
+func include(bits, more layout.Bitmap) {
+	for i := range more {
+		bits[i] |= more[i]
+	}
+}
+
+// Minus returns a new set of the blocks that another lacks.
+func (s BlockSet) Minus(other BlockSet) BlockSet {
+	rest := BlockSet{}
+	for index, bits := range s {
+		rest[index] = Without(bits, other[index])
+	}
+	return rest
+}
+
+// Runs yields the set's blocks in order.
+func (s BlockSet) Runs() iter.Seq[layout.Run] {
+	return func(yield func(layout.Run) bool) {
+		for _, index := range slices.Sorted(maps.Keys(s)) {
+			for run := range s[index].Runs(layout.Addr(index * layout.BitsPerBlock)) {
+				if !yield(run) {
+					return
+				}
+			}
+		}
+	}
+}
+
 // Remove takes a run out of the set.
 func (s BlockSet) Remove(run layout.Run) {
 	for part := range parts(run, layout.BitsPerBlock) {
@@ -124,7 +162,7 @@ func RunsOf(bits layout.Bitmap, base layout.Addr) iter.Seq[layout.Run] {
 // Without returns the bits of a that b lacks.
 func Without(a, b layout.Bitmap) layout.Bitmap {
 	rest := slices.Clone(a)
-	for i := range b {
+	for i := range min(len(a), len(b)) {
 		rest[i] &^= b[i]
 	}
 	return rest

@@ -35,6 +35,9 @@ type Report struct {
 	UsedInodes uint64 `json:"used_inodes"`
 	Blocks     uint64 `json:"blocks"` // those that can hold files
 	UsedBlocks uint64 `json:"used_blocks"`
+
+	Snapshots      int    `json:"snapshots"`
+	SnapshotBlocks uint64 `json:"snapshot_blocks"` // those that only they have, which are not among UsedBlocks
 }
 
 // Err returns nil if no fault remains, and otherwise an error that names the

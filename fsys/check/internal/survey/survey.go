@@ -7,7 +7,6 @@ import (
 	"github.com/inodefs/inodefs/disk"
 	"github.com/inodefs/inodefs/disk/layout"
 	"github.com/inodefs/inodefs/fsys/internal/journal"
-	"github.com/inodefs/inodefs/fsys/internal/snapshot"
 )
 
 // A Scope says how much a survey reads.
@@ -27,6 +26,10 @@ type Survey struct {
 
 	dirty          bool
 	JournalDamaged bool
+	lastCommit     uint64 // that the journal has
+
+	Snapshots *Snapshots
+	undone layout.State // the volume's own, while a rollback is unfinished
 
 	State      layout.State
 	stateKnown bool // if not, only its watermarks are set, and those may be guesses
@@ -65,11 +68,6 @@ func Examine(dev disk.Device, scope Scope) (*Survey, *journal.Replay, error) {
 		return nil, nil, fmt.Errorf("reading the journal: %w", logErr)
 	}
 	r.Dev = replay.Overlay(dev)
-	if head, err := snapshot.AtRest(r.Dev, sb).Head(); err == nil && head.Rollback != 0 {
-		if past, err := snapshot.PastAtRest(r.Dev, sb, head.Rollback); err == nil {
-			r.Dev = past.Over(r.Dev)
-		}
-	}
 	s := newSurvey(r, scope)
 	s.dirty, s.JournalDamaged = replay.Dirty(), logErr != nil || len(replay.Mended) > 0
 	for _, err := range append(replay.Mended, logErr) {
@@ -77,6 +75,8 @@ func Examine(dev disk.Device, scope Scope) (*Survey, *journal.Replay, error) {
 	}
 	s.checkSuperblocks()
 	s.checkClaims()
+	s.lastCommit = replay.Commit
+	s.readSnapshots()
 	return s, replay, s.run()
 }
 
@@ -91,7 +91,7 @@ func newSurvey(r *Reader, scope Scope) *Survey {
 		scope.Stage = "checking"
 	}
 	return &Survey{
-		Reader: r, scope: scope, sums: checksums{Reader: r},
+		Reader: r, scope: scope, sums: checksums{Reader: r}, Snapshots: newSnapshots(),
 		Inodes: Census{}, Dirs: map[uint64]Lineage{}, Orphans: map[uint64]Orphan{},
 		Used: BlockSet{}, Shared: BlockSet{}, Unsure: BlockSet{},
 	}
@@ -104,6 +104,7 @@ func (s *Survey) run() error {
 	s.checkLinks()
 	s.checkOrphans()
 	s.checkBlockBitmap()
+	s.checkPins()
 	s.checkChecksumTable()
 	s.blameFiles()
 	s.checkCounters()
@@ -181,6 +182,7 @@ func (s *Survey) Report() (*Report, error) {
 		Dirty:   s.dirty,
 		Inodes:  s.Super.Inodes, UsedInodes: s.UsedInodes,
 		Blocks: s.Super.DataBlocks(), UsedBlocks: s.Used.Size(),
+		Snapshots: len(s.Snapshots.Standing) + len(s.Snapshots.Spoiled), SnapshotBlocks: s.Kept(),
 	}
 	places := placesOf(r.Faults)
 	for i := range r.Lost {

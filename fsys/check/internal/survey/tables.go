@@ -115,7 +115,10 @@ func span(noun string, run layout.Run) string {
 }
 
 func (s *Survey) checkChecksumTable() {
-	for group := range s.Used.ChecksumGroups() {
+	needed := BlockSet{}
+	needed.AddAll(s.Used)
+	needed.AddAll(s.Snapshots.Pinned)
+	for group := range needed.ChecksumGroups() {
 		if _, err := s.sums.block(group.Start); err != nil {
 			s.damage(0, err)
 			s.Unsure.Add(group)
