@@ -365,3 +365,17 @@ func TestAttributeOfADirectoryLogsNothing(t *testing.T) {
 		t.Error(img.log())
 	}
 }
+
+// The kernel keeps a file's last page when a write makes the file longer.
+func TestMappedDataPastAFormerEndIsFound(t *testing.T) {
+	inEachCacheMode(t, func(t *testing.T, options string) {
+		img := mounted(t, "16M", options)
+		fd, mapping := mapForTest(t, img.at("file"), 8*page)
+		must(t, unix.Ftruncate(fd, 2*page+100))
+		wantEqual(t, "a byte of the hole", mapping[2*page], 0)
+		wantEqual(t, "the layout", layoutOf(t, fd), "[]")
+		writeAt(t, fd, []byte("x"), 5*page)
+		mapping[2*page+200] = 1
+		wantEqual(t, "the layout", layoutOf(t, fd), fmt.Sprint([]int{2 * page, 3 * page, 5 * page, 5*page + 1}))
+	})
+}

@@ -4,6 +4,7 @@ package fusefs
 
 import (
 	"iter"
+	"math"
 	"os"
 	"slices"
 
@@ -28,16 +29,16 @@ type exposure struct {
 // cachedRead notes that the kernel is about to cache data as a file's bytes at off.
 func (t *tree) cachedRead(ino fsys.Ino, off int64, data []byte, writable bool) {
 	t.inodes.change(ino, func(c *cached) { c.paged = true })
-	read := span{off, off + int64(len(data))}
+	// The last page is whole, and stays when the file grows. If it is larger than a
+	// block, it may then have holes that were not read.
+	end := off + int64(len(data))
+	pages := span{off, end + min(-end&(pageSize-1), math.MaxInt64-end)}
+	exposes := pages.to-end >= blockSize
 	for block := range slices.Chunk(data, blockSize) {
-		if raw.AllZero(block) {
-			t.expose(ino, read, writable)
-			break
-		}
+		exposes = exposes || raw.AllZero(block)
 	}
-	// A page that is larger than a block gains holes if the file grows within it.
-	if rest := -read.to & (pageSize - 1); rest >= blockSize {
-		t.expose(ino, span{read.to, read.to + rest}, writable)
+	if exposes {
+		t.expose(ino, pages, writable)
 	}
 }
 
@@ -121,7 +122,8 @@ func (t *tree) mappedData(ino fsys.Ino, e *exposure, within span, patience int64
 				}
 				if patience -= seen - data.size(); seen == 0 {
 					seen, patience = pageSize-hole.from%pageSize, patience-absentCost
-					if len(absent) < maxSpans { // or with would stretch one
+					// Within a page it may be the end of the file. Too many spans would be stretched.
+					if seen == pageSize && len(absent) < maxSpans {
 						absent = absent.with(span{hole.from, hole.from + min(seen, hole.size())})
 					}
 				}
