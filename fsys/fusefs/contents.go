@@ -5,6 +5,7 @@ package fusefs
 import (
 	"context"
 	"errors"
+	"math"
 	"syscall"
 
 	"github.com/hanwen/go-fuse/v2/fs"
@@ -36,7 +37,7 @@ func (d *driver) Read(_ <-chan struct{}, in *fuse.ReadIn, dest []byte) (fuse.Rea
 		return nil, status(err)
 	}
 	if direct := in.ReadFlags&fuse.READ_LOCKOWNER != 0; !direct {
-		d.cachedRead(ino, off, dest[:count], in.Flags&unix.O_ACCMODE == unix.O_RDWR)
+		d.cachedRead(ino, span{off, off + min(int64(len(dest)), math.MaxInt64-off)}, dest[:count], in.Flags&unix.O_ACCMODE == unix.O_RDWR)
 	}
 	return fuse.ReadResultData(dest[:count]), fuse.OK
 }
@@ -109,7 +110,7 @@ func (n *node) Allocate(ctx context.Context, _ fs.FileHandle, off, length uint64
 			n.tellSize(ino, before.Size)
 		}
 	} else if flags&^fsys.AllocateKeepSize != 0 && pageSize > blockSize {
-		n.expose(ino, span{int64(off), int64(off + length)}, true) // the pages at its ends stay
+		n.expose(ino, exposure{ranges: spans{{int64(off), int64(off + length)}}, writable: true}) // the pages at its ends stay
 	}
 	return errno(err)
 }

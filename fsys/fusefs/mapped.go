@@ -4,7 +4,6 @@ package fusefs
 
 import (
 	"iter"
-	"math"
 	"os"
 	"slices"
 
@@ -24,33 +23,34 @@ var pageSize = int64(os.Getpagesize())
 type exposure struct {
 	ranges   spans
 	writable bool // some were read through a descriptor that a mapping could write by
+	overhang bool // some may lie past the end of the file, where a peek does not find them
 }
 
-// cachedRead notes that the kernel is about to cache data as a file's bytes at off.
-func (t *tree) cachedRead(ino fsys.Ino, off int64, data []byte, writable bool) {
+// cachedRead notes that the kernel, which asked for a range of a file, is about to
+// cache data as its front and zeros as the rest.
+func (t *tree) cachedRead(ino fsys.Ino, asked span, data []byte, writable bool) {
 	t.inodes.change(ino, func(c *cached) { c.paged = true })
-	// The last page is whole, and stays when the file grows. If it is larger than a
-	// block, it may then have holes that were not read.
-	end := off + int64(len(data))
-	pages := span{off, end + min(-end&(pageSize-1), math.MaxInt64-end)}
-	exposes := pages.to-end >= blockSize
+	// What lies past the end stays when the file grows, and is then a hole. That can be
+	// whole pages, since no lock keeps a read ahead from following a truncate.
+	padding := asked.size() - int64(len(data))
+	exposes := padding >= blockSize
 	for block := range slices.Chunk(data, blockSize) {
 		exposes = exposes || raw.AllZero(block)
 	}
 	if exposes {
-		t.expose(ino, pages, writable)
+		t.expose(ino, exposure{spans{asked}, writable, padding >= pageSize})
 	}
 }
 
-func (t *tree) expose(ino fsys.Ino, s span, writable bool) {
+func (t *tree) expose(ino fsys.Ino, read exposure) {
 	// With the writeback cache, a file that nobody has open for writing is clean.
-	if t.fixed || t.writeback && !writable {
+	if t.fixed || t.writeback && !read.writable {
 		return
 	}
 	was := t.inodes.change(ino, func(c *cached) {
-		next := exposure{spans{s}, writable}
+		next := read
 		if e := c.exposure; e != nil {
-			next = exposure{e.ranges.with(s), e.writable || writable}
+			next = exposure{e.ranges.with(read.ranges[0]), e.writable || read.writable, e.overhang || read.overhang}
 		}
 		c.exposure = &next
 	})
@@ -72,10 +72,10 @@ func (t *tree) conceal(ino fsys.Ino, e *exposure) {
 // narrow takes out of an exposure pages that the kernel has been found to lack,
 // unless a read has replaced it.
 func (t *tree) narrow(ino fsys.Ino, e *exposure, gone spans) {
-	if len(gone) == 0 {
+	if len(gone) == 0 || e.overhang {
 		return
 	}
-	next := &exposure{e.ranges.without(gone), e.writable}
+	next := &exposure{ranges: e.ranges.without(gone), writable: e.writable}
 	t.inodes.change(ino, func(c *cached) {
 		if c.exposure == e && len(next.ranges) <= maxSpans {
 			c.exposure = next
