@@ -90,11 +90,12 @@ func (e *Engine) rollbackTarget(name string, opts RollbackOptions) (layout.Snaps
 }
 
 func (e *Engine) finishRollback(commit uint64) error {
-	// No home may be touched until the rollback is durable.
-	if err := e.Sync(); err != nil {
+	if err := e.sweepSnapshots(toRestore); err != nil {
 		return err
 	}
-	if err := e.sweepSnapshots(toRestore); err != nil {
+	// A block that is restored may lose its home before its commit is durable. So the
+	// rollback must be durable first, and the deletions too, which read the bitmap.
+	if err := e.Sync(); err != nil {
 		return err
 	}
 	past, err := e.restoreCopies(commit)

@@ -109,6 +109,7 @@ func (k *Keeper) Occupy(homes []layout.Addr) error {
 	for run := range k.runsOf(homes) {
 		buf = append(buf[:0], make([]byte, run.Count*layout.BlockSize)...)
 		// Only a block of checksums can be begun while the last commit still needs it.
+		// What a rollback begins afresh is in use too, but is read only from its copy.
 		if k.sb.Checksums.Contains(run.Start) {
 			if _, err := k.dev.ReadAt(buf, run.Start.Offset()); err != nil {
 				k.opts.Report(err)

@@ -196,6 +196,18 @@ func TestHostThatCannotReserveMayFillAtEachWrite(t *testing.T) {
 	})
 }
 
+// Where a host cannot reserve, the homes that a commit begins afresh are written ahead of
+// its record. A rollback begins blocks afresh that deleting the later snapshots must read.
+func TestRollbackOnAHostThatCannotReserveSurvivesACrash(t *testing.T) {
+	t.Parallel()
+	v := openHosted(t, hostedImage(t, unable, empty), hostedConfig())
+	pair := workload.NewPair(v.Fixture)
+	pair.Do(workload.CreateSnapshot("first"), workload.Unlink("ballast"), workload.Touch("file"),
+		workload.CreateSnapshot("second"), workload.Write("file", 0, 3*block, 1, 0))
+	pair.Reopen()
+	newExplorer(t, *seed, 6).run(v.Fixture, workload.Rollback("first", fsys.RollbackOptions{DeleteLater: true}))
+}
+
 // A version that does not reserve leaves commits whose blocks have no homes yet.
 func TestImageThatFilledItsHostUnreservedOpens(t *testing.T) {
 	t.Parallel()
