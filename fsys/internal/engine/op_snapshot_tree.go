@@ -1,8 +1,6 @@
 package engine
 
 import (
-	"cmp"
-
 	"github.com/inodefs/inodefs/disk/layout"
 	"github.com/inodefs/inodefs/fsys/internal/snapshot"
 )
@@ -85,19 +83,22 @@ func (e *Engine) snapshotHead() (head layout.Addr) {
 
 // plantSnapshots sees that the volume has a tree.
 func (e *Engine) plantSnapshots() error {
-	if head := e.snapshotHead(); head != 0 {
-		return e.publish(head, false)
-	}
-	var head layout.Addr
-	err := e.update(func(tx *tx) (err error) {
-		head, err = tx.alloc.Snapshots.Plant()
+	var planted bool
+	err := e.update(func(tx *tx) error { // which an unfinished rollback refuses, and so keeps its flag
+		if planted = !tx.alloc.Snapshots.Exists(); !planted {
+			return nil
+		}
+		head, err := tx.alloc.Snapshots.Plant()
 		tx.then = func() { e.sb.SetSnapshots(head, false) }
 		return err
 	})
-	if err = cmp.Or(err, e.Sync()); err != nil {
+	if err == nil && planted {
+		err = e.Sync()
+	}
+	if err != nil {
 		return err
 	}
-	return e.publish(head, false)
+	return e.publish(e.snapshotHead(), false)
 }
 
 // fellSnapshots ends a tree that has no snapshots.

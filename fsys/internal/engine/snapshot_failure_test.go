@@ -1,0 +1,73 @@
+package engine_test
+
+import (
+	"syscall"
+	"testing"
+
+	"github.com/inodefs/inodefs/disk"
+	"github.com/inodefs/inodefs/disk/disktest"
+	"github.com/inodefs/inodefs/disk/layout"
+	"github.com/inodefs/inodefs/fsys"
+	"github.com/inodefs/inodefs/fsys/internal/testing/volumetest"
+)
+
+// twoSnapshots returns a closed image with the snapshots "a" and "b", each of which has
+// copies of its own, and what "a" holds.
+func twoSnapshots(t *testing.T) (*disktest.Device, volumetest.Tree) {
+	f := volumetest.New(t, 4*mib)
+	f.WriteFile("in a", volumetest.Bytes(1, 20*block))
+	first := snap(f, "a")
+	f.Remove("in a")
+	f.WriteFile("in b", volumetest.Bytes(2, 20*block))
+	snap(f, "b")
+	f.Remove("in b")
+	f.Shut()
+	return f.Device, first
+}
+
+// eachFailedRead opens a copy of an image with a cold cache, and calls try with each
+// read in turn failing once, for as long as try reaches that read.
+func eachFailedRead(t *testing.T, image *disktest.Device, try func(*volumetest.Fixture)) {
+	for n, reached := 1, true; reached; n++ {
+		config, reads, armed := volumetest.Defaults(0), 0, false
+		config.Open.CacheSize, config.Open.Report = 1, func(error) {}
+		config.Wrap = func(dev disk.Device) disk.Device {
+			return disktest.Intercept(dev, func(c disktest.Call) error {
+				if armed && c.Op == disktest.Read {
+					if reads++; reads == n {
+						return syscall.EIO
+					}
+				}
+				return nil
+			})
+		}
+		f := config.On(t, image.Clone())
+		armed = true
+		try(f)
+		armed, reached = false, reads >= n
+	}
+}
+
+// The flag is all that keeps an older version from reading half of a rollback.
+func TestUnfinishedRollbackKeepsItsFlag(t *testing.T) {
+	image, want := twoSnapshots(t)
+	unfinished := 0
+	eachFailedRead(t, image, func(f *volumetest.Fixture) {
+		if engineOf(f).Rollback("a", fsys.RollbackOptions{DeleteLater: true}) == nil {
+			return
+		}
+		if _, err := f.StatFS(); err == nil {
+			return // it had not begun
+		}
+		unfinished++
+		f.WantErr(errorOf(engineOf(f).CreateSnapshot("c")), syscall.EBUSY)
+		if featuresOn(f).Required != layout.FeatureRollback {
+			t.Errorf("the features are %+v", featuresOn(f))
+		}
+		f.Reopen()
+		f.WantTree(want)
+	})
+	if unfinished == 0 {
+		t.Error("no read failed during the rollback")
+	}
+}
