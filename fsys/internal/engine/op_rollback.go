@@ -38,19 +38,13 @@ func (e *Engine) Rollback(name string, opts RollbackOptions) error {
 	if err := e.view(permit); err != nil {
 		return err
 	}
-	// Once it has begun there is no way back, so damage must be found now.
-	at := snapshot.CopiesOf(target.Commit)
-	err := e.eachCopy(&at, func(tx *tx, c layout.Copy) error {
-		_, err := tx.alloc.Snapshots.Body(c)
-		return err
-	})
-	if err != nil {
+	if err := e.rehearseRollback(target.Commit); err != nil {
 		return err
 	}
 	if err := e.publish(e.snapshotHead(), true); err != nil {
 		return err
 	}
-	err = e.update(func(tx *tx) error {
+	err := e.update(func(tx *tx) error {
 		head, err := tx.alloc.Snapshots.Head()
 		if err == nil {
 			err, head.Rollback = permit(tx), target.Commit
@@ -87,6 +81,25 @@ func (e *Engine) rollbackTarget(name string, opts RollbackOptions) (layout.Snaps
 		return s, refuse(syscall.EBUSY, "the volume cannot be rolled back while it is in use")
 	}
 	return s, nil
+}
+
+// rehearseRollback reads all that a rollback will: the tree, the bitmap and its copies,
+// and the copies that it restores or discards. Once it has begun there is no way back,
+// so damage must be found first.
+func (e *Engine) rehearseRollback(commit uint64) error {
+	staying, _ := e.snapshots.Divide(layout.SnapshotHead{Rollback: commit})
+	at := snapshot.AllCopies()
+	err := e.eachCopy(&at, func(tx *tx, c layout.Copy) (err error) {
+		discarded := c.At != 0 && !staying.Need(c.From, c.Until)
+		if discarded || c.Serves(commit) || c.Of.Kind == layout.KindBlockBitmap {
+			_, err = tx.alloc.Snapshots.Body(c)
+		}
+		return err
+	})
+	if err == nil {
+		_, _, err = e.restoreBitmap(nil)
+	}
+	return err
 }
 
 func (e *Engine) finishRollback(commit uint64) error {
@@ -174,6 +187,7 @@ func (tx *tx) restore(ref layout.Ref, body []byte) error {
 
 // restoreBitmap empties the blocks of the bitmap that were begun after the snapshot. It
 // returns how many blocks only snapshots now have, and how far the bitmap is written.
+// With no past it only reads.
 func (e *Engine) restoreBitmap(past *layout.State) (kept, high uint64, _ error) {
 	for index := uint64(0); index == 0 || index < high; index++ {
 		var here uint64

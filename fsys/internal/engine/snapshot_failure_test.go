@@ -71,3 +71,39 @@ func TestUnfinishedRollbackKeepsItsFlag(t *testing.T) {
 		t.Error("no read failed during the rollback")
 	}
 }
+
+func TestDamageRefusesARollbackOrDoesNotHinderIt(t *testing.T) {
+	image, want := twoSnapshots(t)
+	sb, err := layout.ReadSuperblock(image)
+	if err != nil {
+		t.Fatal(err)
+	}
+	refused := 0
+	for _, off := range image.Written() {
+		dev, b := image.Clone(), make([]byte, block)
+		p := volumetest.Paths{T: t}
+		p.Must(errorOf(dev.ReadAt(b, off)))
+		kind := layout.ReadHeader(b).Kind
+		if !layout.Sealed(b, sb.Salt) || kind != layout.KindCopy && kind != layout.KindBlockBitmap {
+			continue
+		}
+		p.Must(errorOf(dev.WriteAt(make([]byte, block), off)))
+		e, err := fsys.Open(dev, volumetest.Defaults(0).Open)
+		p.Must(err)
+		p.Volume = e
+		before := p.Tree()
+		if err := e.Rollback("a", fsys.RollbackOptions{DeleteLater: true}); err == nil {
+			p.WantTree(want)
+		} else if _, stuck := e.Snapshots(); stuck != nil {
+			t.Errorf("the rollback had begun when it found: %v", err)
+		} else {
+			p.WantErr(err, syscall.EIO)
+			p.WantTree(before)
+			refused++
+		}
+		p.Must(e.Close())
+	}
+	if refused == 0 {
+		t.Error("no rollback met damage")
+	}
+}

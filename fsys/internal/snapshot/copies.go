@@ -57,9 +57,12 @@ func bodyOf(c layout.Copy, sb *layout.Superblock, read func(layout.Ref) ([]byte,
 
 // A Cursor is a place in a walk through the copies of one snapshot.
 type Cursor struct {
-	commit uint64
+	commit uint64 // 0 for those of every snapshot
 	ranges [2]layout.Keys
 }
+
+// AllCopies begins a walk through every copy.
+func AllCopies() Cursor { return CopiesOf(0) }
 
 // CopiesOf begins a walk through the copies that the snapshot of a commit has.
 func CopiesOf(commit uint64) Cursor { return OwnCopiesOf(commit, nil) }
@@ -82,7 +85,7 @@ func (tx *Tx) Next(at *Cursor) (c layout.Copy, found bool, err error) {
 		keys := &at.ranges[i]
 		err = tx.scan(*keys, func(it layout.Item) bool {
 			c, keys.First = it.Copy(), it.Key
-			found = c.Serves(at.commit)
+			found = at.commit == 0 || c.Serves(at.commit)
 			return !found
 		})
 		if found || err != nil {
