@@ -26,6 +26,10 @@ type Rest struct {
 func AtRest(e *Engine, work func(Rest) error) error {
 	e.snapshotting.Lock()
 	defer e.snapshotting.Unlock()
+	// Until a deletion has ended, the tree may name blocks that work would take for free.
+	if err := e.finishDeleting(); err != nil {
+		return err
+	}
 	e.reserving.Lock()
 	defer e.reserving.Unlock()
 	e.commitMu.Lock()

@@ -1,6 +1,7 @@
 package engine
 
 import (
+	"cmp"
 	"fmt"
 	"slices"
 	"syscall"
@@ -145,18 +146,24 @@ func (e *Engine) DeleteSnapshot(name string) error {
 		tx.then = func() { e.snapshots, e.doomed = without(e.snapshots, s), append(e.doomed, s) }
 		return tx.alloc.Snapshots.Record(s)
 	})
-	if err == nil {
-		err = e.sweepSnapshots(toFree)
-	}
-	if err == nil {
-		err = e.fellSnapshots()
-	}
 	if err != nil {
 		return err
 	}
+	if err = e.finishDeleting(); err != nil {
+		err = fmt.Errorf("snapshot %q is deleted, but not all of its space is free: %w", name, err)
+	}
 	// A full volume may have lacked the blocks to free its deleted files.
 	_ = e.drainOrphans()
-	return e.Sync()
+	return cmp.Or(e.Sync(), err)
+}
+
+// finishDeleting frees what deleted snapshots still hold, and the tree if no other is
+// left. The caller holds snapshotting.
+func (e *Engine) finishDeleting() error {
+	if err := e.sweepSnapshots(toFree); err != nil {
+		return err
+	}
+	return e.fellSnapshots()
 }
 
 // sweepSnapshots finishes deleting the doomed snapshots. The caller holds snapshotting.

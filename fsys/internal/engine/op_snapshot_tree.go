@@ -47,10 +47,7 @@ func (e *Engine) resumeSnapshots() error {
 		return err
 	}
 	// What cannot be freed keeps its blocks, and the rest of the volume can be used.
-	if err = e.sweepSnapshots(toFree); err == nil {
-		err = e.fellSnapshots()
-	}
-	if layout.IsDamage(err) || isFull(err) {
+	if err = e.finishDeleting(); layout.IsDamage(err) || isFull(err) {
 		return nil
 	}
 	return err

@@ -9,6 +9,7 @@ import (
 	"github.com/inodefs/inodefs/disk/layout"
 	"github.com/inodefs/inodefs/fsys"
 	"github.com/inodefs/inodefs/fsys/internal/testing/volumetest"
+	"github.com/inodefs/inodefs/fsys/resize"
 )
 
 // twoSnapshots returns a closed image with the snapshots "a" and "b", each of which has
@@ -105,5 +106,32 @@ func TestDamageRefusesARollbackOrDoesNotHinderIt(t *testing.T) {
 	}
 	if refused == 0 {
 		t.Error("no rollback met damage")
+	}
+}
+
+// The copies that a deletion has yet to remove may be of blocks that are already free,
+// and the superblock may have ceased to name a tree that the engine still has.
+func TestGrowthFinishesADeletionFirst(t *testing.T) {
+	image, _ := twoSnapshots(t)
+	f := volumetest.Defaults(0).On(t, image.Clone())
+	f.Must(engineOf(f).DeleteSnapshot("b"))
+	f.Shut()
+	unfinished := 0
+	eachFailedRead(t, f.Device, func(f *volumetest.Fixture) {
+		e := engineOf(f)
+		if e.DeleteSnapshot("a") == nil {
+			return
+		}
+		if list, _ := e.Snapshots(); len(list) > 0 {
+			return
+		}
+		unfinished++
+		f.Must(errorOf(resize.Grow(t.Context(), e, resize.Options{Size: 8 * mib})))
+		if f.Usage().SnapshotBlocks > 0 || featuresOn(f) != (layout.Features{}) {
+			t.Errorf("the usage is %+v, and the features %+v", f.Usage(), featuresOn(f))
+		}
+	})
+	if unfinished == 0 {
+		t.Error("no read failed during the deletion")
 	}
 }
