@@ -2,6 +2,7 @@ package cache
 
 import (
 	"iter"
+	"slices"
 
 	"github.com/inodefs/inodefs/disk/layout"
 )
@@ -18,6 +19,21 @@ func (c *Cache) Latest() uint64 {
 		return c.first + c.seals
 	}
 	return c.first + c.seals - 1
+}
+
+// Ahead returns, sealed, each block whose home may not hold the same. The caller holds
+// the lock.
+func (c *Cache) Ahead() map[layout.Addr][]byte {
+	blocks := map[layout.Addr][]byte{}
+	for addr, b := range c.blocks {
+		if b.dirty || c.logged[addr] != nil {
+			blocks[addr] = slices.Clone(b.data[:])
+		}
+		if b.dirty {
+			layout.Seal(blocks[addr], c.sb.Salt, c.Latest())
+		}
+	}
+	return blocks
 }
 
 // Originals yields, as they were last sealed, the blocks that the operation has been

@@ -5,6 +5,7 @@ import (
 
 	"github.com/inodefs/inodefs/disk"
 	"github.com/inodefs/inodefs/disk/layout"
+	"github.com/inodefs/inodefs/fsys/internal/journal"
 	"github.com/inodefs/inodefs/fsys/internal/snapshot"
 )
 
@@ -13,12 +14,12 @@ import (
 // The snapshot cannot be deleted until the device is closed, and the device fails once
 // the Engine is.
 func (e *Engine) OpenSnapshot(name string) (disk.Device, error) {
-	v, err := e.openView(func() (*view, error) {
+	v, err := e.openView(func(homes disk.Device) (*view, error) {
 		s, err := e.findSnapshot(name)
 		if err != nil {
 			return nil, err
 		}
-		return e.addView(s.Commit, fmt.Sprintf("%s (snapshot %q)", e.dev.Info().Name, name), false), nil
+		return e.addView(homes, s.Commit, fmt.Sprintf("%s (snapshot %q)", e.dev.Info().Name, name), false), nil
 	})
 	if err != nil {
 		return nil, err
@@ -37,29 +38,37 @@ func (e *Engine) OpenSnapshot(name string) (disk.Device, error) {
 }
 
 // OpenInstant is OpenSnapshot for the volume as it is now, with every operation that
-// has returned. It stores nothing, and so works on a full or a read-only volume.
+// has returned. It stores nothing, and so works on a volume that is full or read-only,
+// or whose device has failed.
 //
 // The device never costs the writer anything that it needs. It fails with ESTALE from
 // the time that the writer would otherwise have run out of space, or has changed
 // 256 MiB of metadata.
 func (e *Engine) OpenInstant() (disk.Device, error) {
-	v, err := e.openView(func() (*view, error) { return e.addView(e.cache.Latest(), e.dev.Info().Name, true), nil })
+	v, err := e.openView(func(homes disk.Device) (*view, error) {
+		return e.addView(homes, e.cache.Latest(), e.dev.Info().Name, true), nil
+	})
 	if err != nil {
 		return nil, err
 	}
 	return v, nil
 }
 
-// openView calls add under the cache's lock, and then brings every block home.
-func (e *Engine) openView(add func() (*view, error)) (v *view, err error) {
+// openView calls add under the cache's lock, and then brings every block home. A device
+// that has failed takes none, but then nothing changes either, and memory stands in.
+func (e *Engine) openView(add func(homes disk.Device) (*view, error)) (v *view, err error) {
 	e.commitMu.Lock()
 	defer e.commitMu.Unlock()
+	homes, failed := e.homes, e.dev.failed() != nil
 	e.cache.Locked(func() {
+		if failed {
+			homes = (&journal.Replay{Blocks: e.cache.Ahead()}).Overlay(homes)
+		}
 		if err = e.admit(toRead); err == nil {
-			v, err = add()
+			v, err = add(homes)
 		}
 	})
-	if err != nil || e.opts.ReadOnly {
+	if err != nil || e.opts.ReadOnly || failed {
 		return v, err
 	}
 	if err = e.settle(); err != nil {

@@ -135,3 +135,30 @@ func TestGrowthFinishesADeletionFirst(t *testing.T) {
 		t.Error("no read failed during the deletion")
 	}
 }
+
+// That is when a backup is most wanted.
+func TestViewsOpenAfterTheDeviceHasFailed(t *testing.T) {
+	config, broken := volumetest.Defaults(4*mib), false
+	config.Open.Report = func(error) {}
+	config.Wrap = func(dev disk.Device) disk.Device {
+		return disktest.Intercept(dev, func(c disktest.Call) error {
+			if broken && c.Op == disktest.Flush {
+				return syscall.EIO
+			}
+			return nil
+		})
+	}
+	f := config.New(t)
+	volumetest.Populate(f.Paths)
+	past := snap(f, "s")
+	f.Remove("files/fragmented")
+	f.WriteFile("durable", volumetest.Bytes(1, 3*block))
+	f.Must(f.Sync())
+	f.WriteFile("in doubt", volumetest.Bytes(2, 3*block))
+	broken = true
+	f.WantErr(f.Sync(), syscall.EIO)
+
+	wantSnapshot(f, "s", past)
+	wantDevice(f, instantOf(f), f.Tree())
+	f.Abandon()
+}

@@ -2,6 +2,7 @@ package engine
 
 import (
 	"fmt"
+	"io"
 	"slices"
 	"sync/atomic"
 	"syscall"
@@ -33,8 +34,8 @@ var (
 )
 
 // addView starts a view. The caller holds the cache's lock.
-func (e *Engine) addView(commit uint64, name string, instant bool) *view {
-	v := &view{e: e, instant: instant, past: snapshot.NewPast(e.homes, e.sb, commit, e.readCopy)}
+func (e *Engine) addView(homes io.ReaderAt, commit uint64, name string, instant bool) *view {
+	v := &view{e: e, instant: instant, past: snapshot.NewPast(homes, e.sb, commit, e.readCopy)}
 	v.Device = v.past.Device(name)
 	e.views = append(e.views, v)
 	return v
