@@ -70,6 +70,10 @@ type Tx struct {
 	keptBefore    uint64
 	counted       bool // keptBefore is set
 
+	// The Space's spareGoal follows only a run that stands. One that is undone must
+	// take the same blocks again, for those are what the host has reserved for it.
+	spareGoal layout.Addr
+
 	// Snapshots is the run's use of their tree.
 	Snapshots snapshot.Tx
 
@@ -80,6 +84,7 @@ type Tx struct {
 // Begin readies tx for a run.
 func (tx *Tx) Begin(space *Space, c *cache.Tx) {
 	*tx = Tx{space: space, sb: space.sb, cache: c, taken: tx.taken[:0], freed: tx.freed[:0], released: tx.released[:0]}
+	tx.spareGoal = space.spareGoal
 	tx.Snapshots.Begin(tx.sb, c, tx)
 }
 
@@ -151,6 +156,7 @@ func (tx *Tx) Finish() error {
 
 // Keep follows a run whose changes stand.
 func (tx *Tx) Keep() {
+	tx.space.spareGoal = tx.spareGoal
 	for _, run := range tx.released {
 		tx.space.running.Add(run)
 	}

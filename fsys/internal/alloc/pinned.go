@@ -8,9 +8,9 @@ import (
 // TakeSpare implements snapshot.Space, as do Used and Unpinned.
 func (tx *Tx) TakeSpare() (layout.Addr, error) {
 	// The first of a longer run, so that copies lie together and not among file data.
-	run, err := tx.find(Request{Count: 1, Goal: tx.space.spareGoal, Expect: 64})
+	run, err := tx.find(Request{Count: 1, Goal: tx.spareGoal, Expect: 64})
 	if err == nil {
-		tx.space.spareGoal = run.End()
+		tx.spareGoal = run.End()
 	}
 	return run.Start, err
 }

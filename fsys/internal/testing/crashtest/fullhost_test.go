@@ -479,6 +479,15 @@ func TestSmallFilesMakeRoomOnAFullHost(t *testing.T) {
 	}
 }
 
+func TestSnapshotFitsInWhatLittleAHostHas(t *testing.T) {
+	t.Parallel()
+	v := openHosted(t, hostedImage(t, honest, empty), hostedConfig())
+	v.host.leave(20)
+	_, err := v.Volume.(*fsys.Engine).CreateSnapshot("s")
+	v.Must(err)
+	v.Write(v.Ino("ballast"), volumetest.Bytes(1, block), 0)
+}
+
 func TestNewAndEmptiedImagesStaySmall(t *testing.T) {
 	t.Parallel()
 	v := openHosted(t, hostedImage(t, honest, empty), hostedConfig())
