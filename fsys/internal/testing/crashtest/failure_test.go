@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"maps"
+	"slices"
 	"strings"
 	"syscall"
 	"testing"
@@ -16,10 +17,10 @@ import (
 )
 
 // sweptImage returns a killed image with a dirty journal and an orphan, so that
-// opening it has work to do, and with more metadata than the least cache holds.
-func sweptImage(t *testing.T) (*disktest.Device, volumetest.Tree) {
+// opening it has work to do. If populated, it has more metadata than the least cache holds.
+func sweptImage(t *testing.T, fill func(volumetest.Paths)) (*disktest.Device, volumetest.Tree) {
 	f := tiny(4 * mib).New(t)
-	volumetest.Populate(f.Paths)
+	fill(f.Paths)
 	f.Reopen()
 	f.WriteFile("orphan", volumetest.Bytes(1, 3*block))
 	f.Hold("orphan")
@@ -68,6 +69,58 @@ func sweptWorkload() (ops []workload.Op) {
 	return append(ops, workload.ReadAll())
 }
 
+// sparsely fills an image with little more than snapshotWorkload needs, since a sweep
+// reads each snapshot whole at every turn.
+func sparsely(p volumetest.Paths) {
+	p.Mkdir("files")
+	p.WriteFile("files/empty", nil)
+	p.WriteFile("files/plain", volumetest.Bytes(1, 3*block))
+	p.Must(p.Allocate(p.WriteFile("files/reserved", nil), 0, 2*block, 0))
+	p.Symlink(strings.Repeat("t", 500), "link") // which takes a node
+}
+
+// snapshotWorkload returns every operation on snapshots, with an instant and growth,
+// among changes that need copies of every kind of block. It leaves one snapshot.
+func snapshotWorkload() []workload.Op {
+	return []workload.Op{
+		workload.CreateSnapshot("brief"),
+		workload.Touch("files/new"),
+		workload.DeleteSnapshot("brief"),
+		workload.CreateSnapshot("first"),
+		workload.OpenInstant(),
+		workload.Write("files/plain", 100, 2*block, 2, 0),
+		workload.Unlink("link"),
+		workload.Sync(),
+		workload.CloseInstant(),
+		workload.CreateSnapshot("second"),
+		workload.Write("files/reserved", 10, 2*block, 3, 0),
+		workload.Grow(300),
+		workload.Rollback("first", fsys.RollbackOptions{DeleteLater: true}),
+		workload.Mkdir("dir"),
+		workload.Sync(),
+	}
+}
+
+// A subject is what a sweep is run on: how the image is filled, and what is done to it.
+type subject struct {
+	fill func(volumetest.Paths)
+	ops  []workload.Op
+}
+
+// eachSubject runs a test for the operations on files, and for those on snapshots.
+func eachSubject(t *testing.T, test func(*testing.T, subject)) {
+	t.Parallel()
+	for name, s := range map[string]subject{
+		"files":     {volumetest.Populate, sweptWorkload()},
+		"snapshots": {sparsely, snapshotWorkload()},
+	} {
+		t.Run(name, func(t *testing.T) {
+			t.Parallel()
+			test(t, s)
+		})
+	}
+}
+
 // sweep calls try with each N in turn, until the device makes no Nth call.
 func sweep(t *testing.T, fault disktest.Fault, try func(volumetest.TB, disktest.Fault) (failed bool)) {
 	t.Helper()
@@ -95,28 +148,29 @@ func newFaultyRun(tb volumetest.TB, image *disktest.Device, fault disktest.Fault
 	config.Open.CacheSize = 1
 	r := &faultyRun{Fixture: config.On(tb, image.Clone())}
 	r.pair = workload.NewPair(r.Fixture)
-	var dev struct{ disk.Device }
-	r.Config.Wrap = func(sound disk.Device) disk.Device {
-		dev.Device = sound
+	var dev struct{ disk.Resizer }
+	r.Config.Wrap = func(disk.Device) disk.Device {
+		dev.Resizer = r.Device
 		return &dev
 	}
 	r.pair.Reopen() // with the cache cold
 	r.Config.Wrap = nil
 	r.history = r.pair.Record(r.Device.Record())
 	r.failing = disktest.Fail(r.Device, fault)
-	dev.Device = r.failing
+	dev.Resizer = r.failing
 	return r
 }
 
 // The fault passes at once, so a retry would succeed: only the engine's own
 // memory of it can keep a later sync from lying.
-func TestEachFailedWriteOrFlushIsFinalAndLeavesAPast(t *testing.T) {
-	t.Parallel()
-	image, _ := sweptImage(t)
+func TestEachFailedWriteOrFlushIsFinalAndLeavesAPast(t *testing.T) { eachSubject(t, failEachWrite) }
+
+func failEachWrite(t *testing.T, s subject) {
+	image, _ := sweptImage(t, s.fill)
 	x := newExplorer(t, *seed, 3)
 	sweep(t, disktest.Fault{Ops: disktest.Write | disktest.Flush}, func(tb volumetest.TB, fault disktest.Fault) bool {
 		r := newFaultyRun(tb, image, fault)
-		for _, op := range sweptWorkload() {
+		for _, op := range s.ops {
 			err := r.pair.Try(op)
 			if r.failing.Failed() {
 				r.wantReadOnly(op)
@@ -146,6 +200,15 @@ func (r *faultyRun) wantReadOnly(op workload.Op) {
 		r.T.Errorf("the failure was not reported")
 	}
 	calls := r.history.Len()
+	defer func() {
+		if late := r.history.Calls()[calls:]; len(late) > 0 {
+			r.T.Errorf("after its failure the device was sent %v", late)
+		}
+	}()
+	if r.halfRolledBack(op) {
+		r.WantErr(r.Sync(), syscall.EIO)
+		return
+	}
 	for range 2 {
 		r.WantErr(r.Sync(), syscall.EIO)
 		_, err := r.Create(fsys.RootIno, "late", fsys.Spec{Mode: fsys.TypeRegular})
@@ -157,16 +220,20 @@ func (r *faultyRun) wantReadOnly(op workload.Op) {
 		r.T.Errorf("the volume does not say that it is read-only")
 	}
 	// Data that never reached the device cannot be read back, but only as EIO.
-	if tree, err := volumetest.Read(r.Volume); err == nil {
+	if tree, err := volumetest.ReadAll(r.Volume); err == nil {
 		r.Must(r.history.Explain(tree, calls))
 	} else if maps.DeleteFunc(tree, func(_ string, n volumetest.Node) bool { return n.Err == nil }); len(tree) > 1 {
 		r.T.Errorf("%v cost more than its own file: %v", op, err)
 	} else {
 		r.WantErr(err, syscall.EIO)
 	}
-	if late := r.history.Calls()[calls:]; len(late) > 0 {
-		r.T.Errorf("after its failure the device was sent %v", late)
-	}
+}
+
+// halfRolledBack reports whether op is a rollback that the device has cut short, after
+// which the volume refuses every call.
+func (r *faultyRun) halfRolledBack(op workload.Op) bool {
+	_, err := r.StatFS()
+	return errors.Is(err, syscall.EBUSY) && strings.HasPrefix(op.String(), "roll back")
 }
 
 // An operation that meets a failed read is refused whole, or but for the front
@@ -174,7 +241,7 @@ func (r *faultyRun) wantReadOnly(op workload.Op) {
 // The device's errno is one that the engine also has a meaning for.
 func TestEachFailedReadRefusesOneOperationAndHarmsNothing(t *testing.T) {
 	t.Parallel()
-	image, _ := sweptImage(t)
+	image, _ := sweptImage(t, volumetest.Populate)
 	sweep(t, disktest.Fault{Ops: disktest.Read, Errno: syscall.ENOSPC}, func(tb volumetest.TB, fault disktest.Fault) bool {
 		r := newFaultyRun(tb, image, fault)
 		for _, op := range sweptWorkload() {
@@ -192,6 +259,32 @@ func TestEachFailedReadRefusesOneOperationAndHarmsNothing(t *testing.T) {
 		}
 		r.Kill()
 		r.Must(r.history.Explain(r.Tree(), r.history.Len()))
+		return failed
+	})
+}
+
+// A deletion or a rollback takes many steps, so a read can fail when it has taken effect.
+// The next writer must then finish it.
+func TestEachFailedReadAmongSnapshotsLeavesAPast(t *testing.T) {
+	t.Parallel()
+	image, _ := sweptImage(t, sparsely)
+	// An instant is only read, and reading it whole would be most of the sweep.
+	ops := slices.DeleteFunc(snapshotWorkload(), func(op workload.Op) bool { return strings.HasSuffix(op.String(), "instant") })
+	sweep(t, disktest.Fault{Ops: disktest.Read}, func(tb volumetest.TB, fault disktest.Fault) bool {
+		r := newFaultyRun(tb, image, fault)
+		for _, op := range ops {
+			if err := r.pair.Try(op); err != nil && !r.failing.Failed() {
+				t.Fatalf("%v, in which no read failed: %v", op, err)
+			} else if r.failing.Failed() {
+				break
+			}
+		}
+		failed := r.failing.Failed()
+		r.Shut()
+		r.Reports()
+		r.Reopen()
+		tree, err := volumetest.ReadAll(r.Volume)
+		r.Must(errors.Join(err, r.history.Explain(tree, r.history.Len())))
 		return failed
 	})
 }
@@ -225,7 +318,7 @@ func TestFailedReadInALongTruncateGivesAnErrorOnlyIfNothingChanged(t *testing.T)
 
 func TestEachFailedDiscardOnlyTurnsDiscardOff(t *testing.T) {
 	t.Parallel()
-	image, _ := sweptImage(t)
+	image, _ := sweptImage(t, volumetest.Populate)
 	sweep(t, disktest.Fault{Ops: disktest.Discard}, func(tb volumetest.TB, fault disktest.Fault) bool {
 		r := newFaultyRun(tb, image, fault)
 		for i := range uint64(3) {
@@ -251,7 +344,7 @@ func TestEachFailedDiscardOnlyTurnsDiscardOff(t *testing.T) {
 // A failed read must not be taken for the end of the log, or for a torn commit.
 func TestEachFailureInRecoveryLosesNothing(t *testing.T) {
 	t.Parallel()
-	image, want := sweptImage(t)
+	image, want := sweptImage(t, volumetest.Populate)
 	x := newExplorer(t, *seed, 3)
 	for _, lasting := range []bool{false, true} {
 		all := disktest.Read | disktest.Write | disktest.Flush

@@ -83,6 +83,13 @@ func (v *hosted) kill() {
 func (v *hosted) wantRecovery() {
 	v.T.Helper()
 	v.host.fill()
+	e := v.Volume.(*fsys.Engine)
+	snapshots, err := e.Snapshots()
+	v.Must(err)
+	for _, s := range snapshots {
+		v.Must(e.DeleteSnapshot(s.Name))
+	}
+	v.host.fill()
 	before := v.host.used()
 	v.Remove("ballast")
 	v.Must(v.Sync())
@@ -96,25 +103,15 @@ func (v *hosted) wantRecovery() {
 	}
 }
 
-// cramped says that it has no free block, so that a Pair lets it refuse any
-// operation that may need one.
-type cramped struct{ fsys.Volume }
-
-func (c cramped) StatFS() (fsys.Usage, error) {
-	usage, err := c.Volume.StatFS()
-	usage.FreeBlocks = 0
-	return usage, err
-}
-
 // fillAtEachWrite runs the workload until the volume fails, with the host filling
 // at each write and reservation in turn, and calls then. If wary is set the host
 // has been full once before, so that nothing is reserved ahead.
-func fillAtEachWrite(t *testing.T, temper temper, wary bool, then func(*hosted, *workload.Pair, *workload.History)) {
-	image := hostedImage(t, temper, volumetest.Populate)
+func fillAtEachWrite(t *testing.T, s subject, temper temper, wary bool, then func(*hosted, *workload.Pair, *workload.History)) {
+	image := hostedImage(t, temper, s.fill)
 	// A Pair requires every truncate to succeed. One that grows a file may have to
 	// zero its last block, for which a volume has a reserve and a host has none.
 	grow := workload.Truncate("files/plain", 5*block).String()
-	ops := slices.DeleteFunc(sweptWorkload(), func(op workload.Op) bool { return op.String() == grow })
+	ops := slices.DeleteFunc(slices.Clone(s.ops), func(op workload.Op) bool { return op.String() == grow })
 	sweep(t, disktest.Fault{Ops: disktest.Write}, func(tb volumetest.TB, fault disktest.Fault) bool {
 		h := image.clone()
 		v := openHosted(tb, h, hostedConfig())
@@ -124,8 +121,8 @@ func fillAtEachWrite(t *testing.T, temper temper, wary bool, then func(*hosted, 
 			v.WantErr(err, disk.ErrHostFull)
 			h.leave(plenty)
 		}
-		v.Volume = cramped{v.Volume}
 		pair := workload.NewPair(v.Fixture)
+		pair.Cramped = true
 		history := pair.Record(v.Device.Record())
 		h.calls, h.fillAt, h.refused = 0, fault.N, false
 		for _, op := range ops {
@@ -142,12 +139,13 @@ func fillAtEachWrite(t *testing.T, temper temper, wary bool, then func(*hosted, 
 	})
 }
 
-func TestHostThatReservesMayFillAtEachWrite(t *testing.T) {
-	t.Parallel()
+func TestHostThatReservesMayFillAtEachWrite(t *testing.T) { eachSubject(t, fillHostThatReserves) }
+
+func fillHostThatReserves(t *testing.T, s subject) {
 	x, turn := newExplorer(t, *seed, 2), 0
 	for _, wary := range []bool{false, true} {
 		refusals := 0
-		fillAtEachWrite(t, honest, wary, func(v *hosted, pair *workload.Pair, history *workload.History) {
+		fillAtEachWrite(t, s, honest, wary, func(v *hosted, pair *workload.Pair, history *workload.History) {
 			if v.host.failed {
 				t.Fatalf("a write did not fit, after:\n%s", pair.Log())
 			}
@@ -170,9 +168,12 @@ func TestHostThatReservesMayFillAtEachWrite(t *testing.T) {
 }
 
 func TestHostThatCannotReserveMayFillAtEachWrite(t *testing.T) {
-	t.Parallel()
+	eachSubject(t, fillHostThatCannotReserve)
+}
+
+func fillHostThatCannotReserve(t *testing.T, s subject) {
 	x, turn := newExplorer(t, *seed, 2), 0
-	fillAtEachWrite(t, unable, false, func(v *hosted, pair *workload.Pair, history *workload.History) {
+	fillAtEachWrite(t, s, unable, false, func(v *hosted, pair *workload.Pair, history *workload.History) {
 		if v.host.failed {
 			v.WantErr(v.Sync(), errOverflow)
 		}
@@ -186,12 +187,15 @@ func TestHostThatCannotReserveMayFillAtEachWrite(t *testing.T) {
 			_, err := resize.Trim(t.Context(), v.host)
 			v.Must(err)
 		case 2:
-			_, err := check.Run(t.Context(), v.host, check.Options{Repair: true})
-			v.Must(err)
+			// A repair does not yet know snapshots, and says so.
+			if _, err := check.Run(t.Context(), v.host, check.Options{Repair: true}); !errors.Is(err, errors.ErrUnsupported) {
+				v.Must(err)
+			}
 		}
 		v.host.fill()
 		v.Reopen()
-		v.Must(history.Explain(v.Tree(), end))
+		tree, err := volumetest.ReadAll(v.Volume)
+		v.Must(errors.Join(err, history.Explain(tree, end)))
 		v.wantRecovery()
 	})
 }

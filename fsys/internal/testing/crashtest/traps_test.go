@@ -171,7 +171,7 @@ func TestLogSpaceIsNotReusedBeforeItsBlocksAreHome(t *testing.T) {
 
 func TestReaderOfADirtyJournalSeesItAndWritesNothing(t *testing.T) {
 	t.Parallel()
-	image, want := sweptImage(t)
+	image, want := sweptImage(t, volumetest.Populate)
 	config := tiny(0)
 	config.Open = fsys.Options{ReadOnly: true, Atime: fsys.StrictAtime, CacheSize: 1}
 	rec := image.Record()

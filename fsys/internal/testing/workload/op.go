@@ -13,6 +13,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/inodefs/inodefs/disk"
 	"github.com/inodefs/inodefs/fsys"
 	"github.com/inodefs/inodefs/fsys/internal/testing/volumetest"
 )
@@ -53,6 +54,9 @@ type session struct {
 	fsys.Volume
 	held    [Slots]fsys.Ino // zero if empty, which stands for the root
 	written int64           // the count of the last write
+
+	instant disk.Device     // see OpenInstant
+	then    volumetest.Tree // what it must hold
 }
 
 func (s *session) resolve(name string) (fsys.Ino, error) {

@@ -32,6 +32,10 @@ const (
 // but only if it is short of space or inodes. Then it must not have changed, or
 // else have done the front of a span, and the model follows it.
 type Pair struct {
+	// Cramped lets the volume refuse any operation that may need a block, as it does
+	// when its host is full.
+	Cramped bool
+
 	f       *volumetest.Fixture
 	model   *model.Model
 	real    session
@@ -79,6 +83,9 @@ func (p *Pair) Try(op Op) error {
 	p.f.Clock.Advance(time.Second + time.Nanosecond)
 	p.log = append(p.log, fmt.Sprintf("%4d %v", len(p.log)+1, op))
 	usage, _ := p.real.StatFS() // If the device fails, the volume counts as full.
+	if p.Cramped {
+		usage.FreeBlocks = 0
+	}
 	tight := op.needs != always && usage.FreeBlocks < uint64(op.needs/blockSize+slack)
 	if usage.SnapshotBlocks > 0 && !op.evenWithSnapshots {
 		tight = usage.FreeBlocks < uint64(op.needs/blockSize+slack+copySlack)

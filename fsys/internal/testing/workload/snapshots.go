@@ -8,6 +8,7 @@ import (
 
 	"github.com/inodefs/inodefs/disk/layout"
 	"github.com/inodefs/inodefs/fsys"
+	"github.com/inodefs/inodefs/fsys/internal/testing/volumetest"
 	"github.com/inodefs/inodefs/fsys/resize"
 )
 
@@ -59,19 +60,47 @@ func Rollback(name string, opts fsys.RollbackOptions) Op {
 	}, "roll back to %s %+v", name, opts)
 }
 
-// Grow adds blocks to the volume, unless they are too few for its new tables.
+// Grow adds blocks to the volume, unless it is refused whole for lack of space.
 func Grow(blocks uint64) Op {
 	return newOp(always, func(s *session) (string, error) {
 		e, ok := s.Volume.(*fsys.Engine)
 		if !ok {
 			return "", nil
 		}
-		_, err := resize.Grow(context.Background(), e, resize.Options{Size: layout.Addr(e.Superblock().Blocks + blocks).Offset()})
-		if errors.Is(err, syscall.ENOSPC) {
+		result, err := resize.Grow(context.Background(), e, resize.Options{Size: layout.Addr(e.Superblock().Blocks + blocks).Offset()})
+		if errors.Is(err, syscall.ENOSPC) && result.New == result.Old {
 			err = nil
 		}
 		return "", err
 	}, "grow by %d blocks", blocks)
+}
+
+// OpenInstant opens an instant, which stays open until CloseInstant.
+func OpenInstant() Op {
+	return newOp(always, func(s *session) (_ string, err error) {
+		if e, ok := s.Volume.(*fsys.Engine); ok {
+			if s.then, err = volumetest.Read(e); err == nil {
+				s.instant, err = e.OpenInstant()
+			}
+		}
+		return "", err
+	}, "open an instant")
+}
+
+// CloseInstant reads and closes the instant, if one is open. Its result is how that
+// differs from the volume as it was, unless it has had to yield to the writer.
+func CloseInstant() Op {
+	return newOp(always, func(s *session) (string, error) {
+		dev := s.instant
+		if s.instant = nil; dev == nil {
+			return "", nil
+		}
+		got, err := volumetest.ReadDevice(dev)
+		if _, ended := dev.ReadAt(make([]byte, blockSize), 0); errors.Is(ended, syscall.ESTALE) {
+			return "", dev.Close()
+		}
+		return got.Diff(s.then), errors.Join(err, dev.Close())
+	}, "close the instant")
 }
 
 func (g generator) changeSnapshots(existing []fsys.Snapshot) Op {
