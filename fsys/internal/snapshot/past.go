@@ -3,6 +3,7 @@ package snapshot
 import (
 	"io"
 	"sync"
+	"sync/atomic"
 
 	"github.com/inodefs/inodefs/disk"
 	"github.com/inodefs/inodefs/disk/layout"
@@ -22,9 +23,10 @@ type Past struct {
 	commit   uint64
 	readCopy func(c layout.Copy, body []byte) error
 
-	mu     sync.RWMutex // guards what follows; never held over the device
+	live atomic.Pointer[layout.Geometry] // that of the homes: sb's own, until they grow
+
+	mu     sync.RWMutex // guards copies; never held over the device
 	copies map[layout.Ref]version
-	live   layout.Geometry // that of the homes
 }
 
 // A version is a copy, with its body if that is only in memory.
@@ -35,7 +37,9 @@ type version struct {
 
 // NewPast returns a Past with no copies yet. readCopy fills body with what one holds.
 func NewPast(home io.ReaderAt, sb *layout.Superblock, commit uint64, readCopy func(c layout.Copy, body []byte) error) *Past {
-	return &Past{home: home, sb: *sb, commit: commit, readCopy: readCopy, copies: map[layout.Ref]version{}, live: sb.Geometry}
+	p := &Past{home: home, sb: *sb, commit: commit, readCopy: readCopy, copies: map[layout.Ref]version{}}
+	p.live.Store(&p.sb.Geometry)
+	return p
 }
 
 // Commit returns the last commit that the Past has.
@@ -72,11 +76,7 @@ func (p *Past) Used(index uint64) layout.Bitmap {
 }
 
 // Grown tells that the homes have a new geometry. The old ones must stay whole until then.
-func (p *Past) Grown(g layout.Geometry) {
-	p.mu.Lock()
-	defer p.mu.Unlock()
-	p.live = g
-}
+func (p *Past) Grown(g layout.Geometry) { p.live.Store(&g) }
 
 // ReadAt implements io.ReaderAt.
 func (p *Past) ReadAt(buf []byte, off int64) (int, error) {
@@ -89,6 +89,7 @@ func (p *Past) ReadAt(buf []byte, off int64) (int, error) {
 		blocks = make([]byte, disk.RoundUp(int64(skip+len(buf)), blockSize))
 		defer func() { copy(buf, blocks[skip:]) }()
 	}
+	live := p.live.Load()
 	_, homeErr := p.home.ReadAt(blocks, first.Offset())
 	data := p.sb.InData(layout.Run{Start: first, Count: uint64(len(blocks) / blockSize)})
 	for i := 0; i < len(blocks); i += blockSize {
@@ -98,40 +99,38 @@ func (p *Past) ReadAt(buf []byte, off int64) (int, error) {
 				ref = table
 			}
 		}
-		if err := p.restore(ref, blocks[i:][:blockSize], homeErr == nil); err != nil {
+		if err := p.restore(ref, blocks[i:][:blockSize], homeErr == nil, live); err != nil {
 			return 0, err
 		}
 	}
 	return len(buf), nil
 }
 
-// restore makes a block what it was. Only a table's ref has a kind. If read is set,
-// the block has what lies at that address now.
-func (p *Past) restore(ref layout.Ref, block []byte, read bool) error {
-	for home := ref; ; {
+// restore makes a block what it was. Only a table's ref has a kind. If read is set, the
+// block has what lay at that address at some time since the homes took the geometry live.
+func (p *Past) restore(ref layout.Ref, block []byte, read bool, live *layout.Geometry) error {
+	key := ref
+	if ref.Kind != 0 {
+		key = ref.Placeless()
+	}
+	for ; ; live, read = p.live.Load(), false {
+		home, grown := ref, ref.Kind != 0 && live != &p.sb.Geometry
+		if now, ok := live.Place(ref); grown && ok {
+			home = now
+		}
 		var err error
-		if !read {
+		if !read || home != ref {
 			_, err = p.home.ReadAt(block, home.Addr.Offset())
 		}
 		p.mu.RLock()
-		v, copied := p.copies[ref]
-		live, grown := &p.sb.Geometry, false
-		if ref.Kind != 0 {
-			v, copied = p.copies[ref.Placeless()]
-			live, grown = new(p.live), p.live != p.sb.Geometry
-		}
+		v, copied := p.copies[key]
 		p.mu.RUnlock()
-		if copied {
+		switch {
+		case copied:
 			return p.fromCopy(v, block)
-		}
-		if !grown {
-			return err
-		}
-		if now, ok := live.Place(ref); ok && now != home {
-			home, read = now, false
-			continue
-		}
-		if err == nil {
+		case ref.Kind != 0 && p.live.Load() != live:
+			continue // the table may have been elsewhere, even if it is back
+		case grown && err == nil:
 			p.fromGrown(live, home, ref, block)
 		}
 		return err
