@@ -3,15 +3,18 @@ package resize
 import (
 	"context"
 	"errors"
+	"syscall"
 
 	"github.com/inodefs/inodefs/disk"
 	"github.com/inodefs/inodefs/disk/layout"
 	"github.com/inodefs/inodefs/fsys"
 	"github.com/inodefs/inodefs/fsys/internal/engine"
+	"github.com/inodefs/inodefs/fsys/internal/snapshot"
 )
 
 // Grow is Resize for a volume that is open. It first checks the volume while its
-// callers go on. They then wait while the tables are rebuilt, and none fails.
+// callers go on. They then wait while the tables are rebuilt, and none fails. On a volume
+// too full to keep an instant beside their writes, they wait for the check too.
 //
 // No file's block moves, so a size that adds too few blocks for the new tables may be
 // refused. The error wraps ENOTSUP for a smaller size, and EBUSY while an instant is open.
@@ -20,17 +23,34 @@ func Grow(ctx context.Context, e *fsys.Engine, opts Options) (result Result, _ e
 	if err != nil {
 		return result, err
 	}
-	if err := errors.Join(requireSound(ctx, instant), instant.Close()); err != nil {
+	err = errors.Join(requireSound(ctx, instant), instant.Close())
+	unchecked := errors.Is(err, syscall.ESTALE)
+	if err != nil && !unchecked {
 		return result, err
 	}
 	err = engine.AtRest(e, func(rest engine.Rest) error {
 		v := &volume{ctx: ctx, dev: &reserving{Resizer: rest.Device, host: rest.Host}, sb: &rest.Superblock, switched: rest.Switched}
+		if unchecked {
+			if err := v.requireSoundAtRest(); err != nil {
+				return err
+			}
+		}
 		if err := v.readState(); err != nil {
 			return err
 		}
 		return v.resize(opts, &result)
 	})
 	return result, err
+}
+
+// requireSoundAtRest is requireSound for a volume whose claim is still held.
+func (v *volume) requireSoundAtRest() error {
+	head, err := v.journalHead()
+	if err != nil {
+		return err
+	}
+	// Nothing changes, so the past of the last commit needs no copies.
+	return requireSound(v.ctx, snapshot.NewPast(v.dev, v.sb, head.Commit, nil).Device(v.dev.Info().Name))
 }
 
 // A reserving device asks its host for space before each write. A write that failed

@@ -12,6 +12,7 @@ import (
 	"time"
 
 	"github.com/inodefs/inodefs/disk"
+	"github.com/inodefs/inodefs/disk/disktest"
 	"github.com/inodefs/inodefs/disk/layout"
 	"github.com/inodefs/inodefs/fsys"
 	"github.com/inodefs/inodefs/fsys/internal/testing/volumetest"
@@ -146,4 +147,30 @@ func TestViewsAndGrowthBesideWriters(t *testing.T) {
 			f.Must(e.DeleteSnapshot(fmt.Sprint(i - 2)))
 		}
 	}
+}
+
+// A full and busy volume is the one that needs to grow, and on it no instant lasts.
+func TestGrowthOutlivesTheInstantThatItChecks(t *testing.T) {
+	config := volumetest.Defaults(4 * mib)
+	var meanwhile func()
+	config.Wrap = func(dev disk.Device) disk.Device {
+		return disktest.Intercept(dev, func(c disktest.Call) error {
+			if do := meanwhile; do != nil && c.Op == disktest.Read {
+				meanwhile = nil
+				do()
+			}
+			return nil
+		})
+	}
+	f := config.New(t)
+	f.WriteFile("old", volumetest.Bytes(1, mib))
+	f.Fill("ballast", 0)
+	f.Must(f.Sync())
+	meanwhile = func() {
+		f.Remove("old")
+		f.WriteFile("new", volumetest.Bytes(2, mib))
+	}
+	f.Must(errorOf(resize.Grow(t.Context(), engineOf(f), resize.Options{Size: 8 * mib})))
+	f.WriteFile("more", volumetest.Bytes(3, mib))
+	f.WantFile("new", volumetest.Bytes(2, mib))
 }
