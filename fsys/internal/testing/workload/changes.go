@@ -139,7 +139,7 @@ func Swap(a, b string) Op {
 
 // Move gives new places to all of an inode's blocks, which nobody can tell.
 func Move(name string) Op {
-	return newOp(0, onInode(name, func(s *session, ino fsys.Ino) (string, error) {
+	op := newOp(0, onInode(name, func(s *session, ino fsys.Ino) (string, error) {
 		if e, ok := s.Volume.(*fsys.Engine); ok {
 			all := []layout.Run{{Count: e.Superblock().Blocks}}
 			if err := engine.MoveBlocks(context.Background(), e, ino, engine.Move{From: all}); err != nil {
@@ -148,6 +148,8 @@ func Move(name string) Op {
 		}
 		return describe(s.GetAttr(ino))
 	}), "move %s", name)
+	op.copies = name
+	return op
 }
 
 // SetXattr sets an extended attribute.

@@ -25,8 +25,9 @@ type Op struct {
 	run               func(*session) (result string, err error)
 	needs             int64 // bytes that it may store; it may not give ENOSPC if negative
 	syncs             bool
-	evenWithSnapshots bool  // which otherwise make any change need space
-	span              *span // set if it may proceed in steps
+	evenWithSnapshots bool   // which otherwise make any change need space
+	copies            string // the path of a file for all of which it needs space, under a snapshot
+	span              *span  // set if it may proceed in steps
 }
 
 // A span is the range of a file that an operation goes through front to back.

@@ -88,7 +88,7 @@ func (p *Pair) Try(op Op) error {
 	}
 	tight := op.needs != always && usage.FreeBlocks < uint64(op.needs/blockSize+slack)
 	if usage.SnapshotBlocks > 0 && !op.evenWithSnapshots {
-		tight = usage.FreeBlocks < uint64(op.needs/blockSize+slack+copySlack)
+		tight = usage.FreeBlocks < uint64((op.needs+p.allocated(op.copies))/blockSize+slack+copySlack)
 		p.starved = p.starved || usage.FreeBlocks == 0
 	}
 	step := p.history.begin(p, op, tight)
@@ -121,6 +121,16 @@ func (p *Pair) Try(op Op) error {
 	}
 	step.end(p, op.syncs && err == nil)
 	return nil
+}
+
+// allocated returns the bytes that the file at a path takes, or 0 if there is none.
+func (p *Pair) allocated(name string) int64 {
+	if name == "" {
+		return 0
+	}
+	ino, _ := p.real.resolve(name)
+	attr, _ := p.real.GetAttr(ino)
+	return attr.Allocated
 }
 
 // errnoOf returns the Errno in err, or one that no volume gives if it has none.
