@@ -70,7 +70,7 @@ func (d *driver) GetAttr(_ <-chan struct{}, in *fuse.GetAttrIn, out *fuse.AttrOu
 		get = d.attrForIO
 	}
 	attr, timeout, err := get(fsys.Ino(in.NodeId))
-	fillAttr(&out.Attr, &attr)
+	d.fillAttr(&out.Attr, &attr)
 	out.SetTimeout(timeout)
 	return status(err)
 }
@@ -81,13 +81,14 @@ func (n *node) Statx(_ context.Context, _ fs.FileHandle, _, _ uint32, out *fuse.
 		return errno(err)
 	}
 	out.SetTimeout(timeout)
+	shown := n.owner.over(attr.UID, attr.GID)
 	out.Statx = fuse.Statx{
 		Mask:      unix.STATX_BASIC_STATS,
 		Ino:       uint64(attr.Ino),
 		Mode:      uint16(attr.Mode),
 		Nlink:     attr.Links,
-		Uid:       attr.UID,
-		Gid:       attr.GID,
+		Uid:       shown.Uid,
+		Gid:       shown.Gid,
 		Size:      uint64(attr.Size),
 		Blocks:    uint64(attr.Allocated) / statBlock,
 		Blksize:   preferredIO,
@@ -106,6 +107,9 @@ func (n *node) Statx(_ context.Context, _ fs.FileHandle, _, _ uint32, out *fuse.
 
 func (n *node) Setattr(_ context.Context, _ fs.FileHandle, in *fuse.SetAttrIn, out *fuse.AttrOut) syscall.Errno {
 	ino, change := n.ino(), changeOf(in)
+	if err := n.owner.spare(&change); err != nil {
+		return errno(err)
+	}
 	if err := n.addSetIDDrop(in, &change); err != nil {
 		return errno(err)
 	}
@@ -117,7 +121,7 @@ func (n *node) Setattr(_ context.Context, _ fs.FileHandle, in *fuse.SetAttrIn, o
 	if err != nil {
 		return errno(err)
 	}
-	fillAttr(&out.Attr, &attr)
+	n.fillAttr(&out.Attr, &attr)
 	out.SetTimeout(n.inodes.get(ino).attrTimeout())
 	return 0
 }
@@ -143,12 +147,12 @@ func changeOf(in *fuse.SetAttrIn) fsys.Change {
 	return change
 }
 
-func fillAttr(out *fuse.Attr, attr *fsys.Attr) {
+func (t *tree) fillAttr(out *fuse.Attr, attr *fsys.Attr) {
 	*out = fuse.Attr{
 		Ino:     uint64(attr.Ino),
 		Mode:    uint32(attr.Mode),
 		Nlink:   attr.Links,
-		Owner:   fuse.Owner{Uid: attr.UID, Gid: attr.GID},
+		Owner:   t.owner.over(attr.UID, attr.GID),
 		Size:    uint64(attr.Size),
 		Blocks:  uint64(attr.Allocated) / statBlock,
 		Blksize: preferredIO,

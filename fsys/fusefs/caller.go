@@ -38,18 +38,31 @@ func (id identity) leaves(file fsys.Attr) fsys.Mode {
 	return file.Mode.WithoutSetID(id.fsetid || slices.Contains(id.groups, fmt.Sprint(file.GID)))
 }
 
+// unnamed stands for the ids that a request leaves out; see newProtocol.
+const unnamed = ^uint32(0)
+
+// procIsOurs reports whether /proc numbers processes as requests do.
+func procIsOurs() bool {
+	self, _ := os.Readlink("/proc/self") // or it is not mounted
+	return self == strconv.Itoa(os.Getpid())
+}
+
 // identify asks /proc. If that does not show the caller, or the caller acts for
-// another user as an NFS server does, root has every capability and others none.
+// another user as an NFS server does, root has every capability and others none,
+// and a caller whom the request does not name is nobody at all.
 func identify(caller fuse.Caller) identity {
-	root := caller.Uid == 0
-	id := identity{uid: caller.Uid, groups: []string{fmt.Sprint(caller.Gid)}, fowner: root, fsetid: root, privileged: root}
 	status := map[string][]string{}
 	for line := range strings.Lines(readProc(fmt.Sprint(caller.Pid), "status")) {
 		key, values, _ := strings.Cut(line, ":")
 		status[key] = strings.Fields(values)
 	}
-	const fsuid = 3
-	if len(status["Uid"]) <= fsuid || status["Uid"][fsuid] != fmt.Sprint(caller.Uid) {
+	uid, gid := filesystemID(status["Uid"]), filesystemID(status["Gid"])
+	if caller.Uid == unnamed && !slices.Contains(status["Kthread"], "1") {
+		caller.Uid, caller.Gid = uid, gid
+	}
+	root := caller.Uid == 0
+	id := identity{uid: caller.Uid, groups: []string{fmt.Sprint(caller.Gid)}, fowner: root, fsetid: root, privileged: root}
+	if uid == unnamed || uid != caller.Uid {
 		return id
 	}
 	id.groups = append(id.groups, status["Groups"]...)
@@ -62,6 +75,16 @@ func identify(caller fuse.Caller) identity {
 	id.fowner, id.fsetid = capabilities&(1<<unix.CAP_FOWNER) != 0, capabilities&(1<<unix.CAP_FSETID) != 0
 	id.privileged = id.fsetid && (users == "" || slices.Equal(strings.Fields(users), []string{"0", "0", "4294967295"}))
 	return id
+}
+
+// filesystemID returns the last of the four ids that a thread's status gives.
+func filesystemID(ids []string) uint32 {
+	if len(ids) == 4 {
+		if id, err := strconv.ParseUint(ids[3], 10, 32); err == nil {
+			return uint32(id)
+		}
+	}
+	return unnamed
 }
 
 // inBareChown reports whether a thread is in a chown that names no owner and no

@@ -38,7 +38,10 @@ type driver struct {
 // It does not ask for asynchronous direct I/O. With that the kernel sends no fsync
 // for O_DSYNC, turns a short write into EIO, keeps pages that were read during a
 // write, and takes page locks within the server's reply.
-func newProtocol(t *tree, opts *Options) *fuse.ProtocolServer {
+//
+// If idmapped mounts are allowed, only the requests that make an inode name their
+// caller's ids. So they are allowed only where /proc can tell who made the others.
+func newProtocol(t *tree, opts *Options, allowIDMap bool) *fuse.ProtocolServer {
 	timeout := cacheTimeout
 	nodes := fs.NewNodeFS(t.root, &fs.Options{
 		ExternalNodeID:  true,
@@ -54,6 +57,7 @@ func newProtocol(t *tree, opts *Options) *fuse.ProtocolServer {
 	return fuse.NewProtocolServer(&driver{nodes, t}, &fuse.MountOptions{
 		MaxWrite:                 maxPayload,
 		MaxBackground:            maxBackground,
+		IDMappedMount:            allowIDMap,
 		EnableAcl:                true,
 		EnableSymlinkCaching:     true,
 		ExplicitDataCacheControl: true,

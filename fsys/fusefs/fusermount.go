@@ -17,6 +17,15 @@ import (
 // helper is the setuid program that mounts for an ordinary user.
 const helper = "fusermount3"
 
+// helperCommand looks in /bin if there is no PATH: mount(8) and umount(8) remove
+// that from an ordinary user's environment.
+func helperCommand(args ...string) *exec.Cmd {
+	if os.Getenv("PATH") == "" {
+		return exec.Command("/bin/"+helper, args...)
+	}
+	return exec.Command(helper, args...)
+}
+
 // attachByHelper has the helper mount dir and pass the descriptor back.
 func attachByHelper(dir string, opts *Options) (int, error) {
 	pair, err := unix.Socketpair(unix.AF_UNIX, unix.SOCK_SEQPACKET|unix.SOCK_CLOEXEC, 0)
@@ -26,7 +35,7 @@ func attachByHelper(dir string, opts *Options) (int, error) {
 	theirs := os.NewFile(uintptr(pair[1]), "socket")
 	defer func() { _, _ = unix.Close(pair[0]), theirs.Close() }()
 
-	cmd := exec.Command(helper, "-o", strings.Join(opts.helperWords(), ","), "--", dir)
+	cmd := helperCommand("-o", strings.Join(opts.helperWords(), ","), "--", dir)
 	cmd.ExtraFiles = []*os.File{theirs}
 	warning, err := runHelper(cmd, "_FUSE_COMMFD=3")
 	if err != nil {
@@ -43,7 +52,7 @@ func detachByHelper(dir string, lazy bool) error {
 	if lazy {
 		flags = "-uz"
 	}
-	said, err := runHelper(exec.Command(helper, flags, "--", dir))
+	said, err := runHelper(helperCommand(flags, "--", dir))
 	if strings.HasSuffix(said, "resource busy") {
 		return unix.EBUSY
 	}

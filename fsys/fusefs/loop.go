@@ -94,6 +94,9 @@ func (l *loop) start() error {
 			l.conn.wait()
 			continue
 		}
+		if opcodeOf(request) != opInit {
+			return errNotNew
+		}
 		if err := l.kernel.meet(request); err != nil {
 			return err
 		}

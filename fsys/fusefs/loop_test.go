@@ -19,7 +19,6 @@ import (
 
 const (
 	opStatfs opcode = 17
-	opInit   opcode = 26
 )
 
 // stub is a volume whose Sync and ReadAt the test supplies.
@@ -54,7 +53,7 @@ func newKernel(t *testing.T, sync func() error) *kernel {
 	must(t, err)
 	opts := &Options{Report: func(err error) { t.Log(err) }}
 	k := &kernel{t: t, socket: os.NewFile(uintptr(pair[1]), "kernel")}
-	k.loop = newTree(stub{sync: sync}, c, "", opts).loop
+	k.loop = newTree(stub{sync: sync}, c, mountpoint{}, opts).loop
 	must(t, k.socket.SetDeadline(time.Now().Add(time.Minute)))
 
 	greeting := k.ask(opInit)

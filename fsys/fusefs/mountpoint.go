@@ -5,12 +5,15 @@ package fusefs
 import (
 	"errors"
 	"fmt"
+	"iter"
 	"os"
 	"path/filepath"
 	"strings"
 
 	"golang.org/x/sys/unix"
 )
+
+const mountTable = "/proc/self/mountinfo"
 
 // A mountpoint is a directory, with what is uppermost of the mounts on it.
 type mountpoint struct {
@@ -42,26 +45,55 @@ func findMountpoint(dir string) (mountpoint, error) {
 
 // lookUpMountpoint is findMountpoint for a path that is resolved already.
 func lookUpMountpoint(path string) (mountpoint, error) {
-	table, err := os.ReadFile("/proc/self/mountinfo")
+	table, err := os.ReadFile(mountTable)
 	return parseMountinfo(string(table), path), err
 }
 
-var escapeAsMountinfo = strings.NewReplacer(" ", `\040`, "\t", `\011`, "\n", `\012`, `\`, `\134`)
+var unescapeMountinfo = strings.NewReplacer(`\040`, " ", `\011`, "\t", `\012`, "\n", `\043`, "#", `\134`, `\`)
 
-// parseMountinfo finds path in a table laid out as in proc_pid_mountinfo(5).
+// eachMount yields the mounts of a table laid out as in proc_pid_mountinfo(5), with
+// their sources. Of those on one directory the uppermost comes last.
+func eachMount(table string) iter.Seq2[mountpoint, string] {
+	return func(yield func(mountpoint, string) bool) {
+		for line := range strings.Lines(table) {
+			before, after, _ := strings.Cut(strings.TrimSuffix(line, "\n"), " - ")
+			mount, filesystem := strings.Split(before, " "), strings.Split(after, " ")
+			if len(mount) < 6 || len(filesystem) < 3 {
+				continue
+			}
+			m := mountpoint{
+				path: unescapeMountinfo.Replace(mount[4]), fsType: filesystem[0], device: mount[2],
+				readOnly: strings.HasPrefix(filesystem[2], "ro,"), words: mount[5] + "," + filesystem[2],
+			}
+			if !yield(m, unescapeMountinfo.Replace(filesystem[1])) {
+				return
+			}
+		}
+	}
+}
+
+// parseMountinfo finds path in a mount table.
 func parseMountinfo(table, path string) mountpoint {
 	found := mountpoint{path: path}
-	escaped := escapeAsMountinfo.Replace(path)
-	for line := range strings.Lines(table) {
-		mount, filesystem, _ := strings.Cut(line, " - ")
-		if fields := strings.Split(mount, " "); len(fields) > 5 && fields[4] == escaped {
-			found.device = fields[2]
-			found.fsType, _, _ = strings.Cut(filesystem, " ")
-			found.readOnly = strings.Contains(filesystem, " ro,")
-			found.words = fields[5] + "," + strings.TrimSpace(filesystem[strings.LastIndexByte(filesystem, ' ')+1:])
+	for m := range eachMount(table) {
+		if m.path == path {
+			found = m
 		}
 	}
 	return found
+}
+
+// Mounts returns the source of each volume that is mounted in the caller's
+// namespace, by its mount point. It leaves out one that another mount covers there.
+func Mounts() (map[string]string, error) {
+	table, err := os.ReadFile(mountTable)
+	sources := map[string]string{}
+	for m, source := range eachMount(string(table)) {
+		if sources[m.path] = source; m.fsType != fsType {
+			delete(sources, m.path)
+		}
+	}
+	return sources, err
 }
 
 // dead reports whether the mount has lost its server. No statfs is ever cached.

@@ -32,15 +32,11 @@ const umaskShift = 16
 
 func withUmask(mode, umask uint32) uint32 { return mode | umask<<umaskShift }
 
-// specOf describes the caller's new inode. The mode is one from withUmask.
-func specOf(ctx context.Context, mode uint32) fsys.Spec {
-	caller := callerOf(ctx)
-	return fsys.Spec{
-		Mode:  fsys.Mode(mode) & (fsys.TypeMask | fsys.PermMask),
-		Umask: fsys.Mode(mode >> umaskShift),
-		UID:   caller.Uid,
-		GID:   caller.Gid,
-	}
+// specOf describes the caller's new inode in n. The mode is one from withUmask.
+func (n *node) specOf(ctx context.Context, mode uint32) (spec fsys.Spec, err error) {
+	spec.Mode, spec.Umask = fsys.Mode(mode)&(fsys.TypeMask|fsys.PermMask), fsys.Mode(mode>>umaskShift)
+	spec.UID, spec.GID, err = n.ownerOfNew(n.ino(), callerOf(ctx))
+	return spec, err
 }
 
 func (n *node) Lookup(ctx context.Context, name string, out *fuse.EntryOut) (*fs.Inode, syscall.Errno) {
@@ -48,23 +44,31 @@ func (n *node) Lookup(ctx context.Context, name string, out *fuse.EntryOut) (*fs
 	return n.entry(ctx, &attr, err, out)
 }
 
-func (n *node) create(ctx context.Context, name string, spec fsys.Spec, out *fuse.EntryOut) (*fs.Inode, syscall.Errno) {
+// create makes an inode. Only a special file has a device, and only a link a target.
+func (n *node) create(ctx context.Context, name string, mode, dev uint32, target string, out *fuse.EntryOut) (*fs.Inode, syscall.Errno) {
+	spec, err := n.specOf(ctx, mode)
+	if err != nil {
+		return nil, errno(err)
+	}
+	spec.Device, spec.Target = fsys.DeviceNumber{Major: unix.Major(uint64(dev)), Minor: unix.Minor(uint64(dev))}, target
 	attr, err := n.vol.Create(n.ino(), name, spec)
 	return n.entry(ctx, &attr, n.changed(err), out)
 }
 
 func (n *node) Mknod(ctx context.Context, name string, mode, dev uint32, out *fuse.EntryOut) (*fs.Inode, syscall.Errno) {
-	spec := specOf(ctx, mode)
-	spec.Device = fsys.DeviceNumber{Major: unix.Major(uint64(dev)), Minor: unix.Minor(uint64(dev))}
-	return n.create(ctx, name, spec, out)
+	return n.create(ctx, name, mode, dev, "", out)
 }
 
 func (n *node) Mkdir(ctx context.Context, name string, mode uint32, out *fuse.EntryOut) (*fs.Inode, syscall.Errno) {
-	return n.create(ctx, name, specOf(ctx, mode|unix.S_IFDIR), out)
+	return n.create(ctx, name, mode|unix.S_IFDIR, 0, "", out)
 }
 
 func (n *node) Tmpfile(ctx context.Context, flags, mode uint32, out *fuse.EntryOut) (*fs.Inode, fs.FileHandle, uint32, syscall.Errno) {
-	attr, err := n.vol.CreateUnlinked(n.ino(), specOf(ctx, mode|unix.S_IFREG))
+	spec, err := n.specOf(ctx, mode|unix.S_IFREG)
+	if err != nil {
+		return nil, nil, 0, errno(err)
+	}
+	attr, err := n.vol.CreateUnlinked(n.ino(), spec)
 	child, errno := n.entry(ctx, &attr, err, out)
 	if errno == 0 && n.writeback {
 		n.opened(attr.Ino, flags)
@@ -74,9 +78,7 @@ func (n *node) Tmpfile(ctx context.Context, flags, mode uint32, out *fuse.EntryO
 }
 
 func (n *node) Symlink(ctx context.Context, target, name string, out *fuse.EntryOut) (*fs.Inode, syscall.Errno) {
-	spec := specOf(ctx, unix.S_IFLNK|0o777)
-	spec.Target = target
-	return n.create(ctx, name, spec, out)
+	return n.create(ctx, name, unix.S_IFLNK|0o777, 0, target, out)
 }
 
 func (n *node) Readlink(context.Context) ([]byte, syscall.Errno) {
@@ -101,13 +103,16 @@ func (n *node) Rename(ctx context.Context, name string, newDir fs.InodeEmbedder,
 	if flags&^(unix.RENAME_NOREPLACE|unix.RENAME_EXCHANGE|unix.RENAME_WHITEOUT) != 0 {
 		return syscall.EINVAL
 	}
-	caller := callerOf(ctx)
 	opts := fsys.RenameOptions{
 		NoReplace: flags&unix.RENAME_NOREPLACE != 0,
 		Exchange:  flags&unix.RENAME_EXCHANGE != 0,
 		Whiteout:  flags&unix.RENAME_WHITEOUT != 0,
-		UID:       caller.Uid,
-		GID:       caller.Gid,
+	}
+	if opts.Whiteout {
+		var err error
+		if opts.UID, opts.GID, err = n.ownerOfNew(n.ino(), callerOf(ctx)); err != nil {
+			return errno(err)
+		}
 	}
 	if err := n.changed(n.vol.Rename(n.ino(), name, inoOf(newDir), newName, opts)); err != nil {
 		return errno(err)

@@ -39,7 +39,7 @@ func (n *node) entry(ctx context.Context, attr *fsys.Attr, err error, out *fuse.
 
 // fillEntry describes an inode in a reply that gives the kernel a reference to it.
 func (t *tree) fillEntry(out *fuse.EntryOut, attr *fsys.Attr) {
-	fillAttr(&out.Attr, attr)
+	t.fillAttr(&out.Attr, attr)
 	out.SetAttrTimeout(t.inodes.refer(attr.Ino).attrTimeout())
 }
 

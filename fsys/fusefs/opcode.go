@@ -25,6 +25,7 @@ const (
 	opSetxattr    opcode = 21
 	opGetxattr    opcode = 22
 	opRemovexattr opcode = 24
+	opInit        opcode = 26
 	opCreate      opcode = 35
 	opInterrupt   opcode = 36
 	opNotifyReply opcode = 41

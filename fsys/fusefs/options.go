@@ -4,6 +4,7 @@ package fusefs
 
 import (
 	"io"
+	"time"
 
 	"github.com/inodefs/inodefs/fsys"
 )
@@ -32,6 +33,13 @@ type Options struct {
 	// Writeback lets the kernel gather writes until a file is closed or synced,
 	// which is then where a lack of space is reported. See KernelTime.
 	Writeback bool
+
+	// UID and GID, if not nil, are shown as every file's owner and group. The stored
+	// ones stay as they are, and a new file takes those of its directory.
+	UID, GID *uint32
+
+	// Idle, if not zero, unmounts once the mount has gone unused for that long.
+	Idle time.Duration
 
 	// Report is told of trouble that no caller hears about.
 	Report func(error)

@@ -53,7 +53,7 @@ func (n *node) Ioctl(ctx context.Context, _ fs.FileHandle, command uint32, _ uin
 		copy(out, bytesOf(&arg))
 		return 0, 0
 	}
-	if uid := callerOf(ctx).Uid; uid != 0 && int(uid) != os.Geteuid() {
+	if uid := identify(callerOf(ctx)).uid; uid != 0 && int(uid) != os.Geteuid() {
 		return 0, syscall.EPERM
 	}
 	copy(bytesOf(&arg), in)

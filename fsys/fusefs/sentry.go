@@ -20,7 +20,7 @@ import (
 // open for ever. A sentry is a shell that aborts the connection when its parent
 // begins to die. It is posted only on a mount that needs one.
 type sentry struct {
-	device string // the mount's MAJOR:MINOR
+	device string // the mount's MAJOR:MINOR, or empty if that is unknown
 
 	once    sync.Once
 	dismiss func() // nil if there is no shell
@@ -78,6 +78,9 @@ func (s *sentry) close() {
 // openAbort opens the file of fusectl that aborts a connection. Where that
 // filesystem is not mounted, root can reach it through a mount with no place.
 func openAbort(device string) (*os.File, error) {
+	if device == "" {
+		return nil, os.ErrNotExist
+	}
 	name := strings.TrimPrefix(device, "0:") + "/abort"
 	if file, err := os.OpenFile("/sys/fs/fuse/connections/"+name, os.O_WRONLY, 0); err == nil {
 		return file, nil

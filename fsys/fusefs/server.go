@@ -16,22 +16,33 @@ import (
 // A Server serves one mount. Its owner calls Wait, closes the volume and its
 // device, and then calls Close.
 type Server struct {
-	at     mountpoint
+	at     mountpoint // with no path if the server was given a descriptor
 	tree   *tree
 	loop   *loop
 	beacon *beacon
 	hangUp func() error // closes the connection, once
 
-	stopping sync.Mutex // held by Stop, which needs the connection open
+	stopping sync.Mutex     // held by Stop, which needs the connection open
+	idling   sync.WaitGroup // unmountWhenIdle, which does too
 }
 
 // Mount mounts vol on dir, and returns when the mount works. It first removes a
 // mount there whose server has died. Nothing else may change vol until Wait has
 // returned.
+//
+// dir may be /dev/fd/N, an open /dev/fuse that someone else has mounted, and whose
+// flags they have chosen. The descriptor remains the caller's to close.
 func Mount(vol fsys.Volume, dir string, opts Options) (*Server, error) {
 	opts.ReadOnly = opts.ReadOnly || isReadOnly(vol)
 	opts.Source = cmp.Or(opts.Source, subtype)
 
+	if fd, ok := descriptorOf(dir); ok {
+		s, err := adopt(vol, fd, &opts)
+		if err != nil {
+			return nil, fmt.Errorf("cannot serve %s: %w", dir, err)
+		}
+		return s, nil
+	}
 	at, err := vacate(dir)
 	if err != nil {
 		return nil, fmt.Errorf("%s: %w", dir, err)
@@ -42,7 +53,7 @@ func Mount(vol fsys.Volume, dir string, opts Options) (*Server, error) {
 		s.beacon.close()
 		return nil, fmt.Errorf("cannot mount on %s: %w", dir, err)
 	}
-	if err := s.serve(dev, vol, &opts); err != nil {
+	if err := s.serveInPlace(dev, vol, &opts); err != nil {
 		s.beacon.close()
 		_ = detach(at.path, true) // at worst a dead mount, which the next replaces
 		return nil, fmt.Errorf("cannot mount on %s: %w", dir, err)
@@ -70,6 +81,26 @@ func vacate(dir string) (mountpoint, error) {
 	}
 }
 
+// serveInPlace is serve for a mount that the server has just made.
+func (s *Server) serveInPlace(dev int, vol fsys.Volume, opts *Options) error {
+	at, err := lookUpMountpoint(s.at.path)
+	if err != nil {
+		return errors.Join(err, unix.Close(dev))
+	}
+	s.at = at
+	s.beacon.tune(at)
+	s.beacon.enter(serving)
+	s.beacon.enter(running)
+	if err := s.serve(dev, vol, opts); err != nil {
+		return err
+	}
+	at.widenReadAhead()
+	if opts.Idle > 0 {
+		s.idling.Go(func() { s.unmountWhenIdle(opts.Idle) })
+	}
+	return nil
+}
+
 // serve starts to answer on dev, which it closes if it fails.
 func (s *Server) serve(dev int, vol fsys.Volume, opts *Options) error {
 	c, err := newConn(dev)
@@ -77,20 +108,22 @@ func (s *Server) serve(dev int, vol fsys.Volume, opts *Options) error {
 		return err
 	}
 	s.hangUp = sync.OnceValue(c.close)
-	if s.at, err = lookUpMountpoint(s.at.path); err != nil {
-		return errors.Join(err, s.hangUp())
-	}
-	s.beacon.tune(s.at)
-	s.beacon.enter(serving)
-	s.beacon.enter(running)
-
-	s.tree = newTree(vol, c, s.at.device, opts)
+	s.tree = newTree(vol, c, s.at, opts)
 	s.loop = s.tree.loop
 	if err := s.loop.start(); err != nil {
 		return errors.Join(err, s.hangUp())
 	}
-	s.at.widenReadAhead()
 	return nil
+}
+
+// inPlace reports whether the mount is what its path leads to. It may have been
+// detached or covered, and the path be another's now.
+func (s *Server) inPlace() (bool, error) {
+	if s.at.path == "" {
+		return false, nil
+	}
+	at, err := lookUpMountpoint(s.at.path)
+	return err == nil && at.device == s.at.device, err
 }
 
 // Done is closed the moment that serving ends, which may be well before Wait
@@ -102,6 +135,7 @@ func (s *Server) Done() <-chan struct{} { return s.loop.done }
 func (s *Server) Wait() error {
 	err := s.loop.wait()
 	s.beacon.leave(serving)
+	s.idling.Wait()
 	s.stopping.Lock()
 	defer s.stopping.Unlock()
 	err = errors.Join(err, s.hangUp())
@@ -122,11 +156,11 @@ func (s *Server) Stop() error {
 	defer s.loop.stop(nil)
 	defer s.tree.kernel.retire()
 
-	// The mount may have been detached or covered, and the path be another's now.
-	at, err := lookUpMountpoint(s.at.path)
-	if err != nil || at.device != s.at.device {
+	here, err := s.inPlace()
+	if !here {
 		return errors.Join(err, s.tree.flushAll(nil))
 	}
+	at := s.at
 	var lost error
 	flushed := false
 	if err = detach(at.path, false); errors.Is(err, unix.EBUSY) {

@@ -28,7 +28,7 @@ func (t *tree) addSetIDDrop(in *fuse.SetAttrIn, change *fsys.Change) error {
 	if !bare && in.Valid&(fuse.FATTR_KILL_SUIDGID|fuse.FATTR_MODE) != fuse.FATTR_KILL_SUIDGID {
 		return nil
 	}
-	file, err := t.vol.GetAttr(ino)
+	file, err := t.shownAttr(ino)
 	if err != nil || file.Mode.WithoutSetID(false) == file.Mode {
 		return err
 	}
@@ -65,7 +65,7 @@ func (t *tree) isChown(in *fuse.SetAttrIn, file fsys.Attr) (chown, known bool) {
 // mayDropCapabilities refuses the first half of a chown that will be refused. The
 // kernel removes a file's capabilities before it sends the rest.
 func (t *tree) mayDropCapabilities(ino fsys.Ino, caller fuse.Caller) error {
-	file, err := t.vol.GetAttr(ino)
+	file, err := t.shownAttr(ino)
 	if err != nil || file.Mode.WithoutSetID(false) == file.Mode {
 		return err
 	}
@@ -80,7 +80,7 @@ func (t *tree) mayDropCapabilities(ino fsys.Ino, caller fuse.Caller) error {
 // payDrop clears the bits that a bare request left, for a caller who has turned
 // out to be changing the contents without privilege.
 func (t *tree) payDrop(ino fsys.Ino, who identity) error {
-	file, err := t.vol.GetAttr(ino)
+	file, err := t.shownAttr(ino)
 	if left := who.leaves(file); err == nil && left != file.Mode {
 		_, err = t.vol.SetAttr(ino, fsys.Change{Fields: fsys.ChangeMode, Mode: left & fsys.PermMask})
 		t.kernel.dropAttrs(ino)

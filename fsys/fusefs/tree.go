@@ -14,6 +14,7 @@ import (
 // A tree is what the nodes of one mount share.
 type tree struct {
 	vol       fsys.Volume
+	owner     owner
 	writeback bool
 	fixed     bool // the volume is read-only, and the mount always will be
 
@@ -31,19 +32,20 @@ type tree struct {
 // readers are the volume as the mount's options have it read.
 type readers struct{ files, dirs fsys.Volume }
 
-// newTree returns the tree of the mount with that MAJOR:MINOR, and its loop.
-func newTree(vol fsys.Volume, c *conn, device string, opts *Options) *tree {
+// newTree returns the tree of a mount, and its loop.
+func newTree(vol fsys.Volume, c *conn, at mountpoint, opts *Options) *tree {
 	t := &tree{
 		vol:       vol,
+		owner:     owner{opts.UID, opts.GID},
 		writeback: opts.Writeback,
 		fixed:     isReadOnly(vol),
 		inodes:    newInodeTable(),
 		late:      lateWrites{losses: map[fsys.Ino]loss{}},
-		kernel:    &notifier{conn: c, report: opts.report, sentry: &sentry{device: device}},
+		kernel:    &notifier{conn: c, report: opts.report, sentry: &sentry{device: at.device}},
 	}
 	t.root, t.quiet = &node{tree: t}, t.withAtime(fsys.NoAtime)
 	t.chooseReaders(vol, opts.NoDirAtime)
-	t.loop = newLoop(t.kernel, newProtocol(t, opts))
+	t.loop = newLoop(t.kernel, newProtocol(t, opts, at.path != "" && procIsOurs()))
 	return t
 }
 

@@ -14,11 +14,28 @@ import (
 // One that serves on after that is still mounted somewhere.
 const releaseGrace = 5 * time.Second
 
+// ErrStillMounted is the error of an [Unmount] that has removed one mount of a
+// volume, and found that another keeps its server going.
+var ErrStillMounted = errors.New("unmounted here, but the image is still in use through a bind mount or another mount namespace")
+
 // Unmount unmounts the volume on dir, whichever process serves it, and returns
 // when that server has closed it. It fails with EBUSY if the mount is in use. If
 // the volume cannot be synced, it unmounts it all the same and returns the error.
 func Unmount(dir string) error {
 	if err := unmount(dir); err != nil {
+		return fmt.Errorf("%s: %w", dir, err)
+	}
+	return nil
+}
+
+// Detach removes the mount on dir at once, even if it is in use, and asks nothing
+// of its server. That closes the volume when the last open file has been closed.
+func Detach(dir string) error {
+	at, err := findOurMount(dir, "umount")
+	if err == nil {
+		err = detach(at.path, true)
+	}
+	if err != nil {
 		return fmt.Errorf("%s: %w", dir, err)
 	}
 	return nil
@@ -69,7 +86,7 @@ func awaitServer(was mountpoint) error {
 	b.tune(was)
 	for began := time.Now(); b.shows(running); time.Sleep(time.Millisecond) {
 		if time.Since(began) > releaseGrace && b.shows(serving) {
-			return errors.New("unmounted here, but the image is still in use through a bind mount or another mount namespace")
+			return ErrStillMounted
 		}
 	}
 	return nil

@@ -4,6 +4,7 @@ package fusefs
 
 import (
 	"context"
+	"slices"
 	"strings"
 	"syscall"
 
@@ -38,10 +39,11 @@ func (n *node) Listxattr(ctx context.Context, dest []byte) (uint32, syscall.Errn
 	if err != nil {
 		return 0, errno(err)
 	}
-	caller := callerOf(ctx)
+	trusted := func(name string) bool { return strings.HasPrefix(name, "trusted.") }
+	hide := slices.ContainsFunc(names, trusted) && identify(callerOf(ctx)).uid != 0
 	var list []byte
 	for _, name := range names {
-		if caller.Uid == 0 || !strings.HasPrefix(name, "trusted.") {
+		if !hide || !trusted(name) {
 			list = append(append(list, name...), 0)
 		}
 	}
