@@ -68,7 +68,7 @@ $(NFPM):
 
 PREFIX  ?= /usr/local
 prefix  := $(patsubst ~/%,$(HOME)/%,$(PREFIX))
-HELPERS := mkfs.inodefs fsck.inodefs mount.inodefs mount.fuse.inodefs
+HELPERS := mkfs.inodefs fsck.inodefs mount.inodefs mount.fuse.inodefs umount.fuse.inodefs
 SOURCES := $(shell find cmd disk fsys mkfs docs *.md -name testdata -prune -o -print 2>/dev/null) go.mod Makefile LICENSE
 ARCHS   := amd64 arm64
 
@@ -76,8 +76,8 @@ ARCHS   := amd64 arm64
 # commit before any tag is 0+1a2b3c4.
 RELEASE := $(subst -,+,$(if $(filter v%,$(VERSION)),$(VERSION:v%=%),0-$(or $(VERSION),unknown)))
 
-# mount(8) looks for its helpers in /sbin, and not in /usr/local/sbin.
-SBIN_LINKS := $(if $(filter /usr/local /usr/local/,$(prefix)),$(filter mount.%,$(HELPERS)))
+# mount(8) and umount(8) look for their helpers in /sbin, and not in /usr/local/sbin.
+SBIN_LINKS := $(if $(filter /usr/local /usr/local/,$(prefix)),$(filter mount.% umount.%,$(HELPERS)))
 
 install: $(STAGE)/native ## install under PREFIX (/usr/local), within DESTDIR if set
 	@(cd $< && find * ! -type d) | while read -r file; do \

@@ -71,6 +71,24 @@ func TestInstalled(t *testing.T) {
 			mount -o remount,rw "$PWD/mnt" 2>&1 | grep -c 'mount it again'
 			status touch mnt/file`, "8388608\nfuse.inodefs\n0\n0\nhello\n1\n1\n")
 	})
+	t.Run("PlainUmountWaitsForTheLastCommit", func(t *testing.T) {
+		const commands = `
+			inodefs mkfs a.img --size 128M >&2
+			inodefs mount a.img mnt
+			head -c 50M /dev/zero >mnt/file
+			status sh -c 'exec 3<mnt/file; umount mnt'
+			umount mnt
+			flock -n a.img cp a.img copy.img
+			inodefs cat copy.img /file | wc -c
+			inodefs mount a.img mnt
+			sh -c 'exec 3<mnt/file; umount -l mnt'
+			status findmnt mnt`
+		installed(t, ownDevice(t, "666")+asNobody, commands, "32\n52428800\n1\n")
+		installed(t, "", commands+`
+			inodefs mount a.img mnt
+			umount -f mnt
+			status findmnt mnt`, "32\n52428800\n1\n1\n")
+	})
 	t.Run("MountPassesOnRemountAndSUID", func(t *testing.T) {
 		installed(t, "", `
 			mkfs -t inodefs -q a.img 8M

@@ -122,7 +122,7 @@ func TestReadOnlyMountChangesNoByte(t *testing.T) {
 	before, err := os.ReadFile(img.path)
 	must(t, err)
 
-	img.mount("-o", "ro,strictatime")
+	img.mount("-o", "ro,strictatime,norecovery")
 	wantContents(t, img.at("file"), []byte("in the journal"))
 	wantError(t, "mkdir", os.Mkdir(img.at("dir"), 0o755), unix.EROFS)
 	img.unmount()
@@ -134,4 +134,25 @@ func TestDaemonKeepsNoDescriptorOfItsCallers(t *testing.T) {
 	// The image itself may come that way. The command ends when the pipe on 3 does.
 	script(t, filepath.Dir(img.path), `nothing=$(flock lock "$1" mount /dev/fd/4 "$2" 3>&1 4<>image); flock -n lock true`, img.program, img.dir)
 	writeFile(t, img.at("file"), nil)
+}
+
+func TestDescriptorServesAsTheMountPoint(t *testing.T) {
+	o := asUser(t, `inodefs mkfs a.img --size 16M >/dev/null
+		unshare --map-root-user --mount sh -euxc '
+			attach() { exec 3<>/dev/fuse; mount -i -t fuse -o fd=3,rootmode=40000,user_id=0,group_id=0 runtime mnt; }
+			serve() { inodefs mount -o uid=0,gid=0 "$@" a.img /dev/fd/3 2>&1; }
+			exec 3<>/dev/fuse; serve || true
+			attach; serve -o idle=1m || true; serve -o sync || true
+			serve; exec 3<&-
+			seq 500000 >mnt/file; umount mnt
+
+			attach; inodefs mount -f -o uid=0,gid=0,writeback a.img /dev/fd/3 & exec 3<&-
+			seq 500000 | cmp - mnt/file
+			exec 4>mnt/held; echo still open >&4; kill $!; wait $!
+			ls mnt 2>&1 | grep -o "not connected"'
+		inodefs cat a.img /held; inodefs check --data a.img >&2`)
+	const refusal = "inodefs: cannot serve /dev/fd/3: "
+	wantEqual(t, "the output", o, refusal+"the descriptor is not that of a new FUSE mount\n"+
+		refusal+"idle needs a mount point, and this is a descriptor\n"+
+		refusal+"only whoever mounted the descriptor can choose sync\nnot connected\nstill open\n")
 }

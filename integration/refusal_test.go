@@ -33,6 +33,10 @@ func TestMountRefusesBadInputInOneLine(t *testing.T) {
 		{[]string{img.path, home + "/empty"}, 1, []string{"empty", "not a directory"}},
 		{[]string{img.path, img.dir, "-o", "ro,fast"}, 2, []string{`"fast"`, "--help"}},
 		{[]string{img.path, img.dir, "-o", "cache=lots"}, 2, []string{`"lots" is not a size`}},
+		{[]string{img.path, img.dir, "-o", "uid=me"}, 2, []string{"uid=me", "id -u"}},
+		{[]string{img.path, img.dir, "-o", "gid=4294967295"}, 2, []string{"id -g"}},
+		{[]string{img.path, img.dir, "-o", "norecovery"}, 2, []string{"needs ro"}},
+		{[]string{img.path, img.dir, "-o", "idle=10"}, 2, []string{"idle=10", "unit"}},
 		{[]string{img.path, img.dir, "--log-file", home + "/nowhere/log"}, 1, []string{"nowhere/log"}},
 		{[]string{img.path}, 2, []string{"missing DIR"}},
 	} {

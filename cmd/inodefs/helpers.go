@@ -11,8 +11,8 @@ import (
 	"github.com/inodefs/inodefs/cmd/internal/cli"
 )
 
-// helpers are what the program is under the names that mkfs(8), fsck(8) and
-// mount(8) look for. Each is a subcommand, dressed in the flags that they pass.
+// helpers are what the program is under the names that mkfs(8), fsck(8), mount(8)
+// and umount(8) look for. Each is a subcommand, dressed in the flags that they pass.
 var helpers = map[string]func() *cobra.Command{
 	"mkfs.inodefs": newMkfsHelper,
 	"fsck.inodefs": newFsckHelper,

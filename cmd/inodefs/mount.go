@@ -21,11 +21,13 @@ func newMount() *cobra.Command {
 		Use:   "mount IMAGE DIR",
 		Short: "Mount an image on a directory",
 		Long: `Mount an image on a directory. The command returns when the mount works, and
-leaves a daemon that logs to syslog or to --log-file.
+leaves a daemon that logs to syslog or to --log-file. DIR may be /dev/fd/N, a
+FUSE connection that a container runtime has mounted.
 
 Options for -o, separated by commas:
   ro, rw                 read-only, or writable (the default)
   allow_other            admit other users, subject to the files' permissions
+  uid=N, gid=N           show every file as theirs, and leave the stored owners
   suid, dev              honour setuid bits, and device files (root only)
   allow_suid, allow_dev  the same, in words that mount(8) passes on
   noexec                 refuse to run programs
@@ -36,6 +38,7 @@ Options for -o, separated by commas:
   writeback              let the kernel gather writes until close or fsync
   nodiscard              do not give freed space back to the host
   cache=SIZE             memory for metadata (default 64M)
+  idle=TIME              unmount when unused for that long, such as 10m
   remount                change the mount that is there (root only)
   offset=, partition=, subpartition=, sector-size=, log-level=, log-file=
                          the same as the flags
@@ -48,14 +51,8 @@ Words meant for mount(8), such as nofail, noauto, user and x-*, are ignored.`,
 			if daemon.IsRemount(options) {
 				return config.Remount(options, cmd.Flags())
 			}
-			logging := logFlags
-			if err := config.SetOptions(options, cmd.Flags()); err != nil {
+			if err := setMountOptions(&config, options, cmd); err != nil {
 				return err
-			}
-			if logFlags != logging {
-				if err := logFlags.Apply(); err != nil {
-					return err
-				}
 			}
 			if foreground {
 				return config.Serve(nil)
@@ -69,4 +66,13 @@ Words meant for mount(8), such as nofail, noauto, user and x-*, are ignored.`,
 	flags.BoolVarP(&foreground, "foreground", "f", false, "stay until unmounted, and log to standard error")
 	flags.StringVar(&config.ProfileDir, "profile", "", "write CPU and heap profiles to `DIR`, at SIGUSR1 and at unmount")
 	return cmd
+}
+
+// setMountOptions applies the lists given to -o, some of whose words change the log.
+func setMountOptions(config *daemon.Config, lists []string, cmd *cobra.Command) error {
+	logging := logFlags
+	if err := config.SetOptions(lists, cmd.Flags()); err != nil || logFlags == logging {
+		return err
+	}
+	return logFlags.Apply()
 }

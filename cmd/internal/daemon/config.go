@@ -3,8 +3,11 @@
 package daemon
 
 import (
+	"math"
 	"slices"
+	"strconv"
 	"strings"
+	"time"
 
 	"github.com/spf13/pflag"
 
@@ -21,9 +24,10 @@ type Config struct {
 	Dir        string
 	ProfileDir string // empty for no profiles
 
-	remount bool
-	volume  fsys.Options
-	mount   fusefs.Options
+	remount    bool
+	noRecovery bool // asks for what a read-only mount does in any case
+	volume     fsys.Options
+	mount      fusefs.Options
 }
 
 // flagOptions stand for the flags of the same names, since fstab has only options.
@@ -67,6 +71,9 @@ func (c *Config) SetOptions(lists []string, flags *pflag.FlagSet) error {
 			}
 		}
 	}
+	if c.noRecovery && !c.volume.ReadOnly {
+		return cli.Usagef("-o norecovery needs ro: an image must be recovered to be written")
+	}
 	c.mount.ReadOnly, c.mount.Atime = c.volume.ReadOnly, c.volume.Atime
 	return nil
 }
@@ -98,6 +105,22 @@ func (c *Config) setOption(option string, flags *pflag.FlagSet) error {
 			return cli.Usagef("-o %s: the cache cannot be empty", option)
 		}
 		c.volume.CacheSize = size
+	case name == "uid", name == "gid":
+		id, err := strconv.ParseUint(value, 10, 32)
+		if err != nil || id == math.MaxUint32 {
+			return cli.Usagef("-o %s: give a number, as 'id -%c' prints it", option, name[0])
+		}
+		if shown := new(uint32(id)); name == "uid" {
+			c.mount.UID = shown
+		} else {
+			c.mount.GID = shown
+		}
+	case name == "idle":
+		idle, err := time.ParseDuration(value)
+		if err != nil || idle < 0 {
+			return cli.Usagef("-o %s: give a time with its unit, such as 90s, 10m or 2h", option)
+		}
+		c.mount.Idle = idle
 	case slices.Contains(flagOptions, name):
 		if err := flags.Set(name, value); err != nil {
 			return cli.Usagef("-o %s: %w", option, err)
@@ -129,6 +152,8 @@ func (c *Config) setWord(word string) bool {
 		c.mount.Writeback = word == "writeback"
 	case "discard", "nodiscard":
 		c.volume.NoDiscard = word == "nodiscard"
+	case "norecovery":
+		c.noRecovery = true
 	case "allow_other":
 		c.mount.AllowOther = true
 	case "relatime", "atime", "nostrictatime":

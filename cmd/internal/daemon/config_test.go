@@ -40,7 +40,7 @@ func TestOptionsApplyInOrder(t *testing.T) {
 }
 
 func TestDoubtfulOptionsAreRefused(t *testing.T) {
-	for _, option := range []string{"readonly", "ro=0", "cache", "cache=0", "offset=far", "uid=1000", "remount"} {
+	for _, option := range []string{"readonly", "ro=0", "cache", "cache=0", "offset=far", "uid=-1", "idle=-1s", "remount"} {
 		if _, err := configOf(option); err == nil {
 			t.Errorf("-o %s was accepted", option)
 		}

@@ -17,7 +17,25 @@ import (
 
 // Serve mounts the image, calls ready if there is one, and returns when the
 // image has been unmounted and closed.
-func (c *Config) Serve(ready func() error) (err error) {
+func (c *Config) Serve(ready func() error) error {
+	signals := make(chan os.Signal, 8)
+	defer signal.Stop(signals)
+	return c.serve(signals, func(server *fusefs.Server, profiles *profiler) error {
+		// The directory that the mount was made from must stay free to unmount.
+		err := os.Chdir("/")
+		if err == nil && ready != nil {
+			err = ready()
+		}
+		if err != nil {
+			return errors.Join(err, server.Stop())
+		}
+		return attend(server, signals, profiles)
+	})
+}
+
+// serve mounts the image, calls use, which returns when serving has ended, and closes
+// the image. Once that is open, the signals that would end the process go to signals.
+func (c *Config) serve(signals chan<- os.Signal, use func(*fusefs.Server, *profiler) error) (err error) {
 	tuneRuntime()
 	profiles, err := startProfiler(c.ProfileDir)
 	if err != nil {
@@ -29,25 +47,16 @@ func (c *Config) Serve(ready func() error) (err error) {
 	if err != nil {
 		return err
 	}
-	signals := listen()
-	defer signal.Stop(signals)
+	listen(signals)
 	server, err := fusefs.Mount(vol.Volume, c.Dir, c.mountOptions())
 	if err != nil {
 		return errors.Join(err, vol.Close())
 	}
 	defer server.Close()
 	logrus.Debugf("%s: %s", c.Image, c.volume.Holder)
+	c.warnOfUnmappedRoot(vol.Volume)
 
-	// The directory that the mount was made from must stay free to unmount.
-	if err = os.Chdir("/"); err == nil && ready != nil {
-		err = ready()
-	}
-	if err == nil {
-		err = attend(server, signals, profiles)
-	} else {
-		err = errors.Join(err, server.Stop())
-	}
-
+	err = use(server, profiles)
 	vol.Device.MarkClosing()
 	err = errors.Join(err, server.Wait())
 	logRequests(server, logrus.DebugLevel)
@@ -93,15 +102,13 @@ func absolute(path string) string {
 	return path
 }
 
-// listen returns the signals that attend acts on. SIGPIPE is among them so that
+// listen asks for the signals that attend acts on. SIGPIPE is among them so that
 // a log whose reader has gone does not end the mount.
-func listen() chan os.Signal {
-	signals := make(chan os.Signal, 8)
+func listen(signals chan<- os.Signal) {
 	signal.Notify(signals, syscall.SIGINT, syscall.SIGTERM, syscall.SIGUSR1, syscall.SIGPIPE)
 	if !signal.Ignored(syscall.SIGHUP) { // as it is under nohup
 		signal.Notify(signals, syscall.SIGHUP)
 	}
-	return signals
 }
 
 // attend acts on signals until serving ends.
