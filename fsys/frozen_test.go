@@ -55,9 +55,13 @@ func manifest(v fsys.Volume) string {
 		for _, key := range slices.Sorted(maps.Keys(n.Xattrs)) {
 			fmt.Fprintf(xattrs, "%s=%s", key, n.Xattrs[key])
 		}
-		fmt.Fprintf(&b, "%+q ino=%d mode=%o links=%d owner=%d:%d size=%d dev=%d:%d times=%s,%s,%s,%s contents=%.8x xattrs=%.8x lost=%t\n",
+		fmt.Fprintf(&b, "%+q ino=%d mode=%o links=%d owner=%d:%d size=%d dev=%d:%d times=%s,%s,%s,%s contents=%.8x xattrs=%.8x lost=%t",
 			name, n.Ino, uint32(n.Mode), n.Links, n.UID, n.GID, n.Size, n.Device.Major, n.Device.Minor,
 			stamp(n.Atime), stamp(n.Mtime), stamp(n.Ctime), stamp(n.Btime), contents.Sum(nil), xattrs.Sum(nil), n.Err != nil)
+		if n.Flags != 0 {
+			fmt.Fprintf(&b, " flags=%b", n.Flags)
+		}
+		b.WriteByte('\n')
 	}
 	return b.String()
 }

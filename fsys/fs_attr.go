@@ -69,7 +69,11 @@ func (f *FS) Touch(name string) error {
 			}
 		}
 		now := time.Now()
-		_, err := c.volume.SetAttr(file.Ino, Change{Fields: ChangeAtime | ChangeMtime | ChangeCtime, Atime: now, Mtime: now, Ctime: now})
+		change := Change{Fields: ChangeAtime | ChangeMtime | ChangeCtime, Atime: now, Mtime: now, Ctime: now}
+		if file.Flags&FlagAppendOnly != 0 {
+			change.Fields = ChangeTouch
+		}
+		_, err := c.volume.SetAttr(file.Ino, change)
 		return err
 	})))
 }

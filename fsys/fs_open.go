@@ -8,6 +8,8 @@ import (
 	"os"
 	"slices"
 	"syscall"
+
+	"github.com/inodefs/inodefs/fsys/internal/volume"
 )
 
 // OpenNoFollow is a flag for [FS.OpenFile], beside those of package os: fail
@@ -63,6 +65,9 @@ func (f *FS) OpenFile(name string, flag int, perm fs.FileMode) (*File, error) {
 		}
 		if err == nil && !created {
 			err = c.permitOpen(target.Attr, want)
+		}
+		if err == nil && want&mayWrite != 0 && !volume.OpensForWriting(target.Flags, flag&os.O_APPEND != 0) {
+			err = syscall.EPERM
 		}
 		if err == nil {
 			file.pin, file.isDir = target.pin.share(), target.Mode.IsDir()

@@ -69,6 +69,17 @@ const (
 	PermMask = volume.PermMask // everything but the type
 )
 
+// Flags are the attributes that chattr(1) sets. See [volume.Flags].
+type Flags = volume.Flags
+
+// The [volume.Flags].
+const (
+	FlagImmutable  = volume.FlagImmutable
+	FlagAppendOnly = volume.FlagAppendOnly
+	FlagNoDump     = volume.FlagNoDump
+	FlagNoAtime    = volume.FlagNoAtime
+)
+
 // ModeOf converts a mode of package io/fs. An irregular file's has no type.
 func ModeOf(m fs.FileMode) Mode { return volume.ModeOf(m) }
 
@@ -90,6 +101,7 @@ const (
 	ChangeCtime     = volume.ChangeCtime
 	ChangeBtime     = volume.ChangeBtime
 	ChangeDropSetID = volume.ChangeDropSetID
+	ChangeTouch     = volume.ChangeTouch
 )
 
 // WriteFlags are the variants of WriteAt. See [volume.WriteFlags].

@@ -10,9 +10,6 @@ import (
 	"crypto/rand"
 	"crypto/sha512"
 	"encoding/binary"
-	"fmt"
-	"strings"
-	"syscall"
 	"time"
 
 	"github.com/inodefs/inodefs/disk"
@@ -85,8 +82,8 @@ func (o Options) now() time.Time {
 }
 
 func newSuperblock(size int64, opts Options) (*layout.Superblock, error) {
-	if len(opts.Label) > layout.MaxLabel || strings.Contains(opts.Label, "\x00") {
-		return nil, fmt.Errorf("a label is at most %d bytes, none of them NUL: %w", layout.MaxLabel, syscall.EINVAL)
+	if err := layout.CheckLabel(opts.Label); err != nil {
+		return nil, err
 	}
 	geometry, err := layout.Plan(uint64(size/layout.BlockSize), opts.Inodes, opts.JournalBlocks)
 	if err != nil {

@@ -55,6 +55,12 @@ const (
 	// Suspect says that a repair cannot vouch for a file's contents, and has yet
 	// to move it to lost+found.
 	Suspect
+
+	// The flags of chattr(1), which count only for a regular file or a directory.
+	Immutable
+	AppendOnly
+	NoDump
+	NoAtime
 )
 
 // A Time is a moment, counted from the start of 1970.

@@ -3,10 +3,20 @@ package layout
 import (
 	"bytes"
 	"fmt"
+	"strings"
+	"syscall"
 )
 
 // MaxLabel is the length of the longest label, in bytes.
 const MaxLabel = 64
+
+// CheckLabel returns an error, which wraps EINVAL, unless a superblock can hold the label.
+func CheckLabel(label string) error {
+	if len(label) > MaxLabel || strings.Contains(label, "\x00") {
+		return fmt.Errorf("a label is at most %d bytes, none of them NUL: %w", MaxLabel, syscall.EINVAL)
+	}
+	return nil
+}
 
 // The fields that are looked at in a block that does not decode.
 const (

@@ -20,7 +20,7 @@ func both[T any](d *differ, inos pair, ask func(*fsys.Engine, fsys.Ino) (T, erro
 
 // same compares two inodes of one type, but for a directory's entries.
 func (d *differ) same(a, b fsys.Attr) (bool, error) {
-	if a.Mode != b.Mode || a.UID != b.UID || a.GID != b.GID || a.Device != b.Device ||
+	if a.Mode != b.Mode || a.UID != b.UID || a.GID != b.GID || a.Device != b.Device || a.Flags != b.Flags ||
 		!a.Mode.IsDir() && (a.Size != b.Size || !a.Mtime.Equal(b.Mtime)) {
 		return false, nil
 	}

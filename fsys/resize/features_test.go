@@ -6,6 +6,7 @@ import (
 
 	"github.com/inodefs/inodefs/disk"
 	"github.com/inodefs/inodefs/disk/layout"
+	"github.com/inodefs/inodefs/fsys"
 	"github.com/inodefs/inodefs/fsys/check"
 	"github.com/inodefs/inodefs/fsys/internal/testing/volumetest"
 	"github.com/inodefs/inodefs/fsys/resize"
@@ -80,5 +81,24 @@ func TestAFeatureThatForbidsWritingIsNotTakenForDamage(t *testing.T) {
 	flip(t, dev, sb.BlockBitmap.Start.Offset()+100)
 	if _, err := resize.Resize(t.Context(), dev, minimum); !errors.Is(err, layout.ErrNewer) {
 		t.Errorf("got %v", err)
+	}
+}
+
+func TestFlagsHinderNeitherResizingNorRepair(t *testing.T) {
+	f := scattered(t, 8*mib)
+	for _, node := range f.Tree() {
+		if node.Mode.IsRegular() || node.Mode.IsDir() {
+			_, err := f.Volume.(*fsys.Engine).SetFlags(node.Ino, fsys.FlagImmutable|fsys.FlagAppendOnly|fsys.FlagNoDump|fsys.FlagNoAtime)
+			must(t, err)
+		}
+	}
+	dev, tree := shut(f)
+	for _, opts := range []resize.Options{minimum, to(64 * mib)} {
+		result, err := resize.Resize(t.Context(), dev, opts)
+		must(t, err)
+		flip(t, dev, result.New.BlockBitmap.Start.Offset()+100)
+		_, err = check.Run(t.Context(), dev, check.Options{Repair: true})
+		must(t, err)
+		must(t, holds(dev, tree))
 	}
 }

@@ -62,3 +62,34 @@ func (w *window) find(from, size int) int {
 	}
 	return -1
 }
+
+// Takeable returns the runs that could be taken now in the front of a range, and where
+// that front ends. Fixed blocks may be among them. It reads one block of the bitmap at most.
+func (tx *Tx) Takeable(within layout.Run) (runs []layout.Run, end layout.Addr, _ error) {
+	// longest bounds a run among the blocks that have never been in use.
+	const longest = 1 << 22
+	state, err := tx.State()
+	if err != nil {
+		return nil, 0, err
+	}
+	index := uint64(within.Start / layout.BitsPerBlock)
+	if index >= state.BitmapHigh {
+		within.Count = min(within.Count, longest)
+		return []layout.Run{within}, within.End(), nil
+	}
+	w, err := tx.window(index)
+	if err != nil {
+		return nil, 0, err
+	}
+	within = within.Intersect(w.span)
+	for at := within.Start; at < within.End(); at++ {
+		switch last := len(runs) - 1; {
+		case !w.free(int(at - w.span.Start)):
+		case last >= 0 && runs[last].End() == at:
+			runs[last].Count++
+		default:
+			runs = append(runs, layout.Run{Start: at, Count: 1})
+		}
+	}
+	return runs, within.End(), nil
+}

@@ -7,6 +7,7 @@ import (
 
 	"github.com/inodefs/inodefs/disk/layout"
 	"github.com/inodefs/inodefs/fsys/internal/raw"
+	"github.com/inodefs/inodefs/fsys/internal/volume"
 )
 
 // maxStep is the most blocks that one step reads or writes: enough for 1 MiB at
@@ -19,18 +20,19 @@ var stages = sync.Pool{New: func() any { return new([maxStep * blockSize]byte) }
 // A fileState is what a step saw of a regular file. All but atimeStale stays true
 // for as long as the file's lock is held.
 type fileState struct {
-	size       int64
-	inline     bool
-	bare       bool // it has no extents
-	trimming   bool
-	atimeStale bool
-	staleTail  bool // the block that was read last holds something past the size
+	size      int64
+	flags     volume.Flags
+	inline    bool
+	bare      bool // it has no extents
+	trimming  bool
+	atime     atimeState
+	staleTail bool // the block that was read last holds something past the size
 }
 
 func (in *inode) state() fileState {
 	return fileState{
 		size: int64(in.Size), inline: in.inline(), bare: in.inline() || in.data.Empty(),
-		trimming: in.Flags&layout.Trimming != 0,
+		trimming: in.Flags&layout.Trimming != 0, flags: in.flags(),
 	}
 }
 
@@ -56,7 +58,7 @@ func (e *Engine) readBlocks(ino Ino, first uint64, buf []byte) (file fileState, 
 			return err
 		}
 		file = in.state()
-		file.atimeStale = in.atimeStale()
+		file.atime = in.atimeState()
 		limit = max(first, min(first+uint64(len(buf)/blockSize), blocksFor(file.size)))
 		return m.load(in, first, limit)
 	})

@@ -18,7 +18,7 @@ import (
 type Engine struct {
 	// The locks, in the order that they are taken:
 	//
-	//	snapshotting  the making and deleting of snapshots, a rollback, and growth
+	//	snapshotting  the making and deleting of snapshots, a rollback, growth and a new label
 	//	files     one file's contents; two in order of number
 	//	reaping   shared while an unlinked file is freed
 	//	reserving the host's space, so that none is reserved while all is given back
@@ -50,7 +50,7 @@ type Engine struct {
 	space       *alloc.Space
 	inodeHigh   uint64 // the table has never been written past this inode
 	closing     bool   // callers are refused, and only orphans are still being freed
-	resting     bool   // changes wait: see AtRest
+	resting     bool   // changes wait: see AtRest and whileStill
 	rollingBack bool   // callers are refused
 	views       []*view
 
@@ -72,10 +72,3 @@ type Engine struct {
 }
 
 var _ volume.Volume = (*Engine)(nil)
-
-// Superblock returns a copy of the volume's superblock.
-func (e *Engine) Superblock() *layout.Superblock {
-	var sb layout.Superblock
-	e.cache.Locked(func() { sb = *e.sb })
-	return &sb
-}

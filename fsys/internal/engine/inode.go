@@ -141,8 +141,8 @@ func (in *inode) attr() Attr {
 	a := Attr{
 		Ino: in.ino, Generation: in.Generation, Mode: in.mode(), Links: in.Links, UID: in.UID, GID: in.GID,
 		Size: int64(in.Size), Allocated: int64(in.Blocks) * blockSize,
-		Device: volume.DeviceNumber{Major: in.Major, Minor: in.Minor},
-		Atime:  in.Atime.Time(), Mtime: in.Mtime.Time(), Ctime: in.Ctime.Time(), Btime: in.Btime.Time(),
+		Device: volume.DeviceNumber{Major: in.Major, Minor: in.Minor}, Flags: in.flags(),
+		Atime: in.Atime.Time(), Mtime: in.Mtime.Time(), Ctime: in.Ctime.Time(), Btime: in.Btime.Time(),
 	}
 	switch {
 	case a.Mode.IsDir():

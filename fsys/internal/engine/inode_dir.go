@@ -88,11 +88,14 @@ func (tx *tx) findExisting(dir Ino, name string) (dirName, error) {
 	return n, err
 }
 
-// findVacant is find for a name that must not.
+// findVacant is find for a name that is to be made.
 func (tx *tx) findVacant(dir Ino, name string) (dirName, error) {
 	n, err := tx.find(dir, name)
 	if err == nil && n.child != nil {
 		err = syscall.EEXIST
+	}
+	if err == nil {
+		err = n.permitChange()
 	}
 	return n, err
 }

@@ -27,6 +27,9 @@ func (e *Engine) Allocate(ino Ino, off, length int64, flags volume.AllocateFlags
 
 	defer e.files.lock(ino).unlock()
 	file, err := e.beginChange(ino)
+	if err == nil {
+		err = permit(file.flags, flags&(volume.AllocatePunch|volume.AllocateZero) == 0)
+	}
 	if err != nil {
 		return err
 	}

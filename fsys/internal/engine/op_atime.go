@@ -27,15 +27,29 @@ func (v atimeView) ReadDir(dir Ino, from uint64, yield func(volume.DirEntry) boo
 
 func (v atimeView) Readlink(ino Ino) (string, error) { return v.readlink(ino, v.policy) }
 
-// atimeStale reports whether the access time is one that [RelAtime] updates.
-func (in *inode) atimeStale() bool {
+// An atimeState says which policies have a read update an inode's access time.
+type atimeState int
+
+const (
+	atimeFresh  atimeState = iota // StrictAtime alone
+	atimeStale                    // RelAtime too
+	atimeFrozen                   // none
+)
+
+func (in *inode) atimeState() atimeState {
 	const day = 24 * 60 * 60
-	return !in.Atime.After(in.Mtime) || !in.Atime.After(in.Ctime) || in.Atime.Sec <= in.tx.now().Sec-day
+	switch {
+	case in.flags()&volume.FlagNoAtime != 0:
+		return atimeFrozen
+	case !in.Atime.After(in.Mtime) || !in.Atime.After(in.Ctime) || in.Atime.Sec <= in.tx.now().Sec-day:
+		return atimeStale
+	}
+	return atimeFresh
 }
 
-// accessed notes a read of an inode, whose access time was stale or not.
-func (e *Engine) accessed(ino Ino, stale bool, policy AtimePolicy) {
-	if policy != NoAtime && (stale || policy == StrictAtime) && e.writable() == nil {
+// accessed notes a read of an inode.
+func (e *Engine) accessed(ino Ino, state atimeState, policy AtimePolicy) {
+	if policy != NoAtime && (state == atimeStale || state == atimeFresh && policy == StrictAtime) && e.writable() == nil {
 		e.touch(ino)
 	}
 }

@@ -88,6 +88,9 @@ func (in *inode) beget(spec volume.Spec) (*inode, error) {
 		return nil, err
 	}
 	child.UID, child.GID = spec.UID, spec.GID
+	if child.takesFlags() {
+		child.Flags = in.Flags & inheritedFlags
+	}
 	switch mode.Type() {
 	case volume.TypeSymlink:
 		child.Mode = uint16(volume.TypeSymlink | 0o777)

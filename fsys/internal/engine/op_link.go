@@ -3,6 +3,8 @@ package engine
 import (
 	"math"
 	"syscall"
+
+	"github.com/inodefs/inodefs/fsys/internal/volume"
 )
 
 // Link implements Volume.
@@ -16,7 +18,7 @@ func (e *Engine) Link(ino, dir Ino, name string) (Attr, error) {
 		switch {
 		case err != nil:
 			return nil, err
-		case in.mode().IsDir():
+		case in.mode().IsDir(), in.protected():
 			return nil, syscall.EPERM
 		case in.Links == 0 && !e.holds.has(ino): // it is being freed
 			return nil, syscall.ENOENT
@@ -36,6 +38,8 @@ func (e *Engine) Unlink(dir Ino, name string) error {
 		switch {
 		case err != nil:
 			return err
+		case !volume.IsDots(name) && n.permitChange() != nil:
+			return syscall.EPERM
 		case n.child.mode().IsDir():
 			return syscall.EISDIR
 		}
@@ -52,6 +56,8 @@ func (e *Engine) Rmdir(dir Ino, name string) error {
 			return err
 		case name == ".":
 			return syscall.EINVAL
+		case name != ".." && n.permitChange() != nil:
+			return syscall.EPERM
 		case !n.child.mode().IsDir():
 			return syscall.ENOTDIR
 		case name == ".." || !n.child.data.Empty():

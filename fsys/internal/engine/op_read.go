@@ -19,7 +19,7 @@ func (e *Engine) readAt(ino Ino, p []byte, off int64, policy AtimePolicy) (n int
 		}
 		if n == len(p) || off+int64(n) >= file.size {
 			if len(p) > 0 {
-				e.accessed(ino, file.atimeStale, policy)
+				e.accessed(ino, file.atime, policy)
 			}
 			return n, nil
 		}

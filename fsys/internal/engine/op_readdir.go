@@ -30,12 +30,12 @@ func (e *Engine) ReadDir(dir Ino, from uint64, yield func(volume.DirEntry) bool)
 func (e *Engine) readDir(dir Ino, from uint64, yield func(volume.DirEntry) bool, policy AtimePolicy) error {
 	var batch []volume.DirEntry
 	for size := firstBatch; ; size = min(2*size, maxBatch) {
-		var stale bool
+		var atime atimeState
 		err := e.view(func(tx *tx) error {
 			in, err := tx.directory(dir)
 			if err == nil {
 				batch, err = in.list(batch[:0], from, size)
-				stale = in.atimeStale()
+				atime = in.atimeState()
 			}
 			return err
 		})
@@ -43,7 +43,7 @@ func (e *Engine) readDir(dir Ino, from uint64, yield func(volume.DirEntry) bool,
 			return err
 		}
 		if size == firstBatch {
-			e.accessed(dir, stale, policy)
+			e.accessed(dir, atime, policy)
 		}
 		for _, entry := range batch {
 			if !yield(entry) {

@@ -79,7 +79,11 @@ func checkRename(from, to *dirName, opts volume.RenameOptions) error {
 		}
 	}
 	switch {
-	case displaced == nil || displaced == moved || opts.Exchange:
+	case displaced == moved:
+		return nil
+	case from.permitChange() != nil || to.permitChange() != nil:
+		return syscall.EPERM
+	case displaced == nil || opts.Exchange:
 		return nil
 	case !displaced.mode().IsDir():
 		if moved.mode().IsDir() {

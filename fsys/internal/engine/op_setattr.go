@@ -21,6 +21,9 @@ func (e *Engine) SetAttr(ino Ino, change volume.Change) (Attr, error) {
 	}
 	defer e.files.lock(ino).unlock()
 	file, err := e.beginChange(ino)
+	if err == nil {
+		err = permitChange(file.flags, &change)
+	}
 	if err == nil && change.Size > file.size {
 		err = e.zeroTail(ino, file)
 	}
@@ -50,6 +53,9 @@ func (e *Engine) SetAttr(ino Ino, change volume.Change) (Attr, error) {
 func (e *Engine) applyChange(ino Ino, c *volume.Change, budget int) (a Attr, trimming bool, err error) {
 	a, err = e.updateInode(func(tx *tx) (*inode, error) {
 		in, err := tx.inode(ino)
+		if err == nil {
+			err = permitChange(in.flags(), c)
+		}
 		if err != nil {
 			return nil, err
 		}
@@ -92,6 +98,9 @@ func (in *inode) setTimes(c *volume.Change) {
 		if c.Fields&field != 0 {
 			*to = layout.TimeOf(from)
 		}
+	}
+	if c.Fields&volume.ChangeTouch != 0 {
+		in.Atime, in.Mtime = in.tx.now(), in.tx.now()
 	}
 	set(volume.ChangeAtime, &in.Atime, c.Atime)
 	set(volume.ChangeMtime, &in.Mtime, c.Mtime)

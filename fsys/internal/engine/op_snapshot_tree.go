@@ -118,24 +118,5 @@ func (e *Engine) fellSnapshots() error {
 // publish has the superblocks name a tree, or none, and say whether a rollback is
 // under way. It writes nothing if they do so already.
 func (e *Engine) publish(head layout.Addr, rollback bool) error {
-	e.commitMu.Lock()
-	defer e.commitMu.Unlock()
-	next := e.published
-	switch next.SetSnapshots(head, rollback); {
-	case next == e.published:
-		return nil
-	case e.opts.ReadOnly:
-		return e.writable()
-	case e.log == nil:
-		return errClosed
-	}
-	next.Sequence++
-	if err := next.WriteCopies(e.dev, next.Last(), 0); err != nil {
-		return err
-	}
-	e.published = next
-	e.cache.Locked(func() {
-		e.sb.Sequence, e.sb.Features.Required = next.Sequence, next.Features.Required
-	})
-	return nil
+	return e.republish(func(sb *layout.Superblock) { sb.SetSnapshots(head, rollback) })
 }

@@ -28,6 +28,9 @@ func (e *Engine) SwapContents(a, b Ino) error {
 		if err != nil {
 			return err
 		}
+		if x.protected() || y.protected() {
+			return syscall.EPERM
+		}
 		return swapContents(x, y)
 	})
 	if errors.Is(err, cache.ErrTooLarge) {

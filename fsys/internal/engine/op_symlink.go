@@ -22,7 +22,7 @@ func (e *Engine) Readlink(ino Ino) (string, error) { return e.readlink(ino, e.op
 
 func (e *Engine) readlink(ino Ino, policy AtimePolicy) (string, error) {
 	var target []byte
-	var stale bool
+	var atime atimeState
 	err := e.view(func(tx *tx) error {
 		in, err := tx.inode(ino)
 		switch {
@@ -35,12 +35,12 @@ func (e *Engine) readlink(ino Ino, policy AtimePolicy) (string, error) {
 		default:
 			target, err = in.data.appendBytes(target[:0], 0, int(in.Size))
 		}
-		stale = in.atimeStale()
+		atime = in.atimeState()
 		return err
 	})
 	if err != nil {
 		return "", err
 	}
-	e.accessed(ino, stale, policy)
+	e.accessed(ino, atime, policy)
 	return string(target), nil
 }

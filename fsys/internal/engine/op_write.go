@@ -28,6 +28,9 @@ func (e *Engine) WriteAt(ino Ino, p []byte, off int64, flags volume.WriteFlags) 
 	case off > math.MaxInt64-int64(len(p)):
 		return 0, off, syscall.EFBIG
 	}
+	if err := permit(file.flags, off == file.size); err != nil {
+		return 0, off, err
+	}
 	end = off + int64(len(p))
 
 	if file.bare && end <= layout.InlineSize {

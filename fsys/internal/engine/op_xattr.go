@@ -91,7 +91,7 @@ func (e *Engine) updateXattr(ino Ino, name string, body func(in *inode, exists b
 		if err != nil {
 			return err
 		}
-		if strings.HasPrefix(name, "user.") && !in.mode().IsRegular() && !in.mode().IsDir() {
+		if in.protected() || strings.HasPrefix(name, "user.") && !in.mode().IsRegular() && !in.mode().IsDir() {
 			return syscall.EPERM
 		}
 		_, head, err := in.findXattr(name)

@@ -208,7 +208,7 @@ func (e *Engine) admit(purpose purpose) error {
 	case purpose.reads():
 		return nil
 	case e.resting:
-		return cache.ErrFull // and so waits for the journal, which AtRest holds
+		return cache.ErrFull // and so waits for the journal, which whoever set it holds
 	}
 	return e.writable()
 }

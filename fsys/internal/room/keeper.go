@@ -105,12 +105,34 @@ func (k *Keeper) discard(run layout.Run) {
 	if run.Count == 0 || !k.discards.Load() {
 		return
 	}
+	if err := k.destroy(run); err != nil && !Refused(err) {
+		k.giveUp(&k.discards, "freed space will no longer be given back to the device", err)
+	}
+}
+
+func (k *Keeper) destroy(run layout.Run) error {
 	k.calls.Lock()
 	defer k.calls.Unlock()
 	k.ledger.remove(run)
-	if err := k.dev.Discard(run.Start.Offset(), int64(run.Count)*layout.BlockSize); err != nil && !Refused(err) {
-		k.giveUp(&k.discards, "freed space will no longer be given back to the device", err)
+	return k.dev.Discard(run.Start.Offset(), int64(run.Count)*layout.BlockSize)
+}
+
+// Trim gives back free runs whatever the options say, but for their fixed blocks and
+// for parts shorter than least. It returns the blocks given. None may be taken meanwhile.
+func (k *Keeper) Trim(free []layout.Run, least uint64) (blocks uint64, _ error) {
+	fixed := k.sb.Fixed()
+	for _, run := range free {
+		for _, part := range Without(run, fixed) {
+			if part.Count < least {
+				continue
+			}
+			if err := k.destroy(part); err != nil {
+				return blocks, err
+			}
+			blocks += part.Count
+		}
 	}
+	return blocks, nil
 }
 
 // reserve returns an error only if the host has no space. Any other failure turns

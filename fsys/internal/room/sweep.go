@@ -55,16 +55,33 @@ func (k *Keeper) sweep(dev io.ReaderAt) {
 // word, so it does nothing unless all of the bitmap is intact, and agrees with the
 // count of free blocks and with spare, if that is set.
 func eachSpare(dev io.ReaderAt, sb *layout.Superblock, spare func(layout.Run) bool, destroy func(layout.Run)) {
+	if bitmap, err := openSound(dev, sb, spare); err == nil {
+		_ = bitmap.EachFree(layout.Run{Count: sb.Blocks}, destroy)
+	}
+}
+
+// CheckBitmap returns an error unless all of the bitmap is intact, and agrees with the
+// count of free blocks. The volume's blocks must all be at home.
+func CheckBitmap(dev io.ReaderAt, sb *layout.Superblock) error {
+	_, err := openSound(dev, sb, nil)
+	return err
+}
+
+func openSound(dev io.ReaderAt, sb *layout.Superblock, spare func(layout.Run) bool) (*Bitmap, error) {
 	bitmap, err := OpenBitmap(dev, sb)
 	if err != nil {
-		return
+		return nil, err
 	}
-	all, free, agreed := layout.Run{Count: sb.Blocks}, uint64(0), true
-	err = bitmap.EachFree(all, func(run layout.Run) {
+	free, agreed := uint64(0), true
+	err = bitmap.EachFree(layout.Run{Count: sb.Blocks}, func(run layout.Run) {
 		free, agreed = free+run.Count, agreed && (spare == nil || spare(run))
 	})
-	head, headErr := bitmap.snapshots.Head()
-	if err == nil && headErr == nil && agreed && head.Rollback == 0 && free+head.Kept == bitmap.state.FreeBlocks {
-		_ = bitmap.EachFree(all, destroy)
+	if err != nil {
+		return nil, err
 	}
+	head, err := bitmap.snapshots.Head()
+	if err == nil && (!agreed || head.Rollback != 0 || free+head.Kept != bitmap.state.FreeBlocks) {
+		err = sb.StateRef().Damaged("its count of free blocks is not the bitmap's")
+	}
+	return bitmap, err
 }

@@ -61,6 +61,7 @@ type Attr struct {
 	Size       int64 // in bytes
 	Allocated  int64 // bytes of the volume that the inode takes beside itself
 	Device     DeviceNumber
+	Flags      Flags
 
 	Atime, Mtime, Ctime time.Time
 	Btime               time.Time // birth; zero if the volume does not record it
@@ -99,6 +100,10 @@ const (
 	// anything but a directory. Linux does so at every chown, and when a caller
 	// without privilege changes a file's contents.
 	ChangeDropSetID
+
+	// ChangeTouch sets the access and modify times to the present, by the volume's
+	// clock, unless they are given. It is how an append-only file is touched.
+	ChangeTouch
 
 	KnownChangeFields ChangeFields = 1<<iota - 1
 )

@@ -87,6 +87,8 @@ func (m *Model) WriteAt(ino fsys.Ino, p []byte, off int64, flags fsys.WriteFlags
 		return 0, off, nil
 	case int64(len(p)) > math.MaxInt64-off:
 		return 0, off, syscall.EFBIG
+	case in.immutable(), in.guarded() && off != in.Size:
+		return 0, off, syscall.EPERM
 	}
 	end := off + int64(len(p))
 	for at := off; at < end; {
@@ -127,6 +129,8 @@ func (m *Model) Allocate(ino fsys.Ino, off, length int64, flags fsys.AllocateFla
 		return err
 	case length > math.MaxInt64-off:
 		return syscall.EFBIG
+	case in.immutable(), in.guarded() && flags&erasing != 0:
+		return syscall.EPERM
 	default:
 		if flags&erasing != 0 {
 			in.erase(off, off+length)
@@ -164,6 +168,8 @@ func (m *Model) SwapContents(a, b fsys.Ino) error {
 		return syscall.EINVAL
 	case errA != nil || errB != nil:
 		return cmp.Or(errA, errB)
+	case first.guarded() || second.guarded():
+		return syscall.EPERM
 	}
 	first.blocks, second.blocks = second.blocks, first.blocks
 	first.Size, second.Size = second.Size, first.Size

@@ -156,6 +156,9 @@ func (m *Model) SetAttr(ino fsys.Ino, c fsys.Change) (fsys.Attr, error) {
 			err = syscall.EINVAL
 		}
 	}
+	if err == nil && (in.immutable() || in.guarded() && has(^(fsys.ChangeTouch|fsys.ChangeDropSetID))) {
+		err = syscall.EPERM
+	}
 	if err != nil {
 		return fsys.Attr{}, err
 	}
@@ -176,6 +179,8 @@ func (m *Model) SetAttr(ino fsys.Ino, c fsys.Change) (fsys.Attr, error) {
 	}
 	assign(has(fsys.ChangeUID), &in.UID, c.UID)
 	assign(has(fsys.ChangeGID), &in.GID, c.GID)
+	assign(has(fsys.ChangeTouch), &in.Atime, m.now())
+	assign(has(fsys.ChangeTouch), &in.Mtime, m.now())
 	assign(has(fsys.ChangeAtime), &in.Atime, c.Atime)
 	assign(has(fsys.ChangeMtime), &in.Mtime, c.Mtime)
 	assign(has(fsys.ChangeCtime), &in.Ctime, c.Ctime)

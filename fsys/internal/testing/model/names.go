@@ -44,6 +44,8 @@ func (m *Model) vacancy(dir fsys.Ino, name string) (*inode, error) {
 		return nil, syscall.EEXIST
 	case parent.Links == 0:
 		return nil, syscall.ENOENT
+	case parent.immutable():
+		return nil, syscall.EPERM
 	default:
 		return parent, nil
 	}
@@ -158,6 +160,9 @@ func (m *Model) spawn(parent *inode, spec fsys.Spec) *inode {
 	if parent.Mode&fsys.SetGID != 0 {
 		in.GID = parent.GID
 	}
+	if spec.Mode.IsRegular() || spec.Mode.IsDir() {
+		in.Flags = parent.Flags & (fsys.FlagNoDump | fsys.FlagNoAtime)
+	}
 	switch spec.Mode.Type() {
 	case fsys.TypeSymlink:
 		in.Mode, in.target, in.Size = fsys.TypeSymlink|0o777, spec.Target, int64(len(spec.Target))
@@ -181,7 +186,7 @@ func (m *Model) Link(ino, dir fsys.Ino, name string) (fsys.Attr, error) {
 	switch parent, err := m.vacancy(dir, name); {
 	case err != nil:
 		return fsys.Attr{}, err
-	case in.Mode.IsDir():
+	case in.Mode.IsDir(), in.guarded():
 		return fsys.Attr{}, syscall.EPERM
 	default:
 		m.enter(parent, name, in)
@@ -195,6 +200,8 @@ func (m *Model) Unlink(dir fsys.Ino, name string) error {
 	switch {
 	case child == nil:
 		return cmp.Or[error](err, syscall.ENOENT)
+	case !isDots(name) && parent.keeps(child):
+		return syscall.EPERM
 	case child.Mode.IsDir():
 		return syscall.EISDIR
 	}
@@ -210,6 +217,8 @@ func (m *Model) Rmdir(dir fsys.Ino, name string) error {
 		return cmp.Or[error](err, syscall.ENOENT)
 	case name == ".":
 		return syscall.EINVAL
+	case name != ".." && parent.keeps(child):
+		return syscall.EPERM
 	case !child.Mode.IsDir():
 		return syscall.ENOTDIR
 	case name == ".." || len(child.entries) > 0:

@@ -29,6 +29,8 @@ func (m *Model) Rename(oldDir fsys.Ino, oldName string, newDir fsys.Ino, newName
 		return syscall.ENOTEMPTY
 	case moved == victim:
 		return nil
+	case from.keeps(moved), to.keeps(victim):
+		return syscall.EPERM
 	case victim == nil:
 	case opts.Exchange:
 		m.leave(to, newName, victim)

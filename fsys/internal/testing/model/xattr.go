@@ -69,6 +69,8 @@ func (m *Model) SetXattr(ino fsys.Ino, name string, value []byte, flags fsys.Xat
 		return err
 	}
 	switch _, exists := in.xattrs[name]; {
+	case in.guarded():
+		return syscall.EPERM
 	case name == volumetest.AccessACL:
 		in.setAccess(slices.Clone(value))
 		if flags&fsys.XattrDropSetGID != 0 {
@@ -93,6 +95,9 @@ func (m *Model) RemoveXattr(ino fsys.Ino, name string) error {
 	in, err := m.xattrOwner(ino, name, syscall.EPERM)
 	if err != nil {
 		return err
+	}
+	if in.guarded() {
+		return syscall.EPERM
 	}
 	if _, exists := in.xattrs[name]; !exists && !isACL(name) {
 		return fsys.ErrNoXattr

@@ -125,7 +125,7 @@ func Portable(attr fsys.Attr) fsys.Attr {
 func Describe(attr fsys.Attr) string {
 	const layout = "2006-01-02T15:04:05.999999999"
 	a := Portable(attr)
-	return fmt.Sprintf("mode %o links %d owner %d:%d size %d device %d:%d atime %s mtime %s ctime %s btime %s",
-		a.Mode, a.Links, a.UID, a.GID, a.Size, a.Device.Major, a.Device.Minor,
+	return fmt.Sprintf("mode %o links %d owner %d:%d size %d device %d:%d flags %b atime %s mtime %s ctime %s btime %s",
+		a.Mode, a.Links, a.UID, a.GID, a.Size, a.Device.Major, a.Device.Minor, a.Flags,
 		a.Atime.Format(layout), a.Mtime.Format(layout), a.Ctime.Format(layout), a.Btime.Format(layout))
 }

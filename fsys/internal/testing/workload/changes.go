@@ -2,6 +2,7 @@ package workload
 
 import (
 	"context"
+	"math"
 	"strconv"
 
 	"github.com/inodefs/inodefs/disk/layout"
@@ -94,6 +95,26 @@ func SetAttr(name string, change fsys.Change) Op {
 	return newOp(needs, onInode(name, func(s *session, ino fsys.Ino) (string, error) {
 		return describe(s.SetAttr(ino, change))
 	}), "setattr %s fields %b mode %o size %d", name, change.Fields, change.Mode, change.Size)
+}
+
+// SetFlags replaces the flags of chattr(1).
+func SetFlags(name string, flags fsys.Flags) Op {
+	type flagger interface {
+		SetFlags(fsys.Ino, fsys.Flags) (fsys.Attr, error)
+	}
+	return newOp(always, onInode(name, func(s *session, ino fsys.Ino) (string, error) {
+		return describe(s.Volume.(flagger).SetFlags(ino, flags))
+	}), "setflags %s %b", name, flags)
+}
+
+// Trim discards the free blocks, which nobody can tell.
+func Trim() Op {
+	return newOp(always, func(s *session) (_ string, err error) {
+		if e, ok := s.Volume.(*fsys.Engine); ok {
+			_, err = e.Trim(0, math.MaxInt64, 0)
+		}
+		return "", err
+	}, "trim")
 }
 
 // Truncate sets a file's size.

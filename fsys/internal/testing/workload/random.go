@@ -31,7 +31,9 @@ func (p *Pair) Random(mix Mix, intn func(int) int) []Op {
 		existing, _ := p.model.Snapshots()
 		return []Op{g.changeSnapshots(existing)}
 	}
-	switch kind := intn(20); {
+	switch kind := intn(21); {
+	case kind == 20:
+		return []Op{pick(g, g.changeFlags, g.changeFlags, g.changeFlags, Trim)()}
 	case kind < 6:
 		return []Op{g.changeNames()}
 	case kind < 12:
@@ -215,7 +217,7 @@ func (g generator) changeAttributes() Op {
 	default:
 		when := time.Unix(pick[int64](g, 0, -1<<33, 1<<34, 1e9), int64(g.intn(1e9)))
 		fields := pick(g, fsys.ChangeUID|fsys.ChangeDropSetID, fsys.ChangeGID, fsys.ChangeAtime|fsys.ChangeMtime,
-			fsys.ChangeCtime|fsys.ChangeBtime, fsys.ChangeMode, fsys.ChangeMode|fsys.ChangeUID|fsys.ChangeGID)
+			fsys.ChangeCtime|fsys.ChangeBtime, fsys.ChangeTouch, fsys.ChangeMode, fsys.ChangeMode|fsys.ChangeUID|fsys.ChangeGID)
 		if symlink {
 			fields &^= fsys.ChangeMode
 		}
@@ -224,6 +226,14 @@ func (g generator) changeAttributes() Op {
 			Atime: when, Mtime: when.Add(1), Ctime: when.Add(2), Btime: when.Add(3),
 		})
 	}
+}
+
+// changeFlags is as likely to free an inode that has flags, so that most changes still work.
+func (g generator) changeFlags() Op {
+	if name := g.pathWhere(func(_ string, node volumetest.Node) bool { return node.Flags != 0 }); g.nodes[name].Flags != 0 && g.intn(2) == 0 {
+		return SetFlags(name, 0)
+	}
+	return SetFlags(g.anything(), pick(g, fsys.FlagImmutable, fsys.FlagAppendOnly, fsys.FlagAppendOnly|fsys.FlagNoDump, fsys.Flags(g.intn(16))))
 }
 
 // burst returns many like operations on one inode, enough to split or merge the
