@@ -4,6 +4,7 @@ package fusefs
 
 import (
 	"context"
+	"errors"
 	"syscall"
 	"time"
 
@@ -118,6 +119,9 @@ func (n *node) Setattr(_ context.Context, _ fs.FileHandle, in *fuse.SetAttrIn, o
 		n.flushMapped(ino)
 	}
 	attr, err := n.vol.SetAttr(ino, change)
+	if errors.Is(err, syscall.EPERM) {
+		attr, err = n.setProtectedAttr(in)
+	}
 	if err != nil {
 		return errno(err)
 	}

@@ -18,8 +18,9 @@
 // one of the volume's holds. The kernel gives none back at unmount; closing the
 // volume does.
 //
-// O_NOATIME and lasting file handles need more than a Volume offers. They work
-// when the volume is a [fsys.Engine] itself, and not a wrapper around one.
+// O_NOATIME, lasting file handles, chattr, FITRIM and the label need more than a
+// Volume offers. They work when the volume is a [fsys.Engine] itself, and not a
+// wrapper around one.
 //
 // A panic in the volume ends the process, as a kill would, because serving on
 // could commit half an operation. A server that has had to wait for the kernel's

@@ -19,6 +19,7 @@ type cached struct {
 	paged    bool // the kernel may have whole pages of the file, which a mapping can change
 	listed   bool // it may have some of the directory's listing
 	owesDrop bool // the next change of contents must clear the set-id bits
+	stamps   bool // late pages set the times, since the kernel's own will be refused
 
 	exposure    *exposure     // nil unless it may have pages that are holes in the volume
 	lookedUntil time.Duration // when stat's looks at it will have been paid for; see peekInterval

@@ -23,6 +23,8 @@ type lateWrites struct {
 	count atomic.Uint64
 	stamp atomic.Bool // the kernel will not send the times that it has kept
 
+	appending sync.Mutex // held by writeLateProtected
+
 	mu     sync.Mutex
 	losses map[fsys.Ino]loss // those of which no program is known to have been told
 }
@@ -36,10 +38,13 @@ type loss struct {
 func (t *tree) writeLate(ino fsys.Ino, data []byte, off int64) error {
 	t.late.count.Add(1)
 	// With the writeback cache the kernel has stamped the file already.
-	flags := when(t.writeback && !t.late.stamp.Load(), fsys.WriteKeepTimes)
+	flags := when(t.writeback && !t.late.stamp.Load() && !t.inodes.get(ino).stamps, fsys.WriteKeepTimes)
 	count, err := t.write(ino, data, off, flags|fsys.WriteKeepCapabilities)
 	if errors.Is(err, syscall.EINVAL) { // a volume that does not know the flag
 		count, err = t.write(ino, data, off, flags)
+	}
+	if errors.Is(err, syscall.EPERM) {
+		count, err = t.writeLateProtected(ino, data, off)
 	}
 	t.doubtBlockCount(ino)
 	if err == nil {

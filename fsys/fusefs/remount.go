@@ -6,13 +6,11 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"os"
 	"slices"
 	"strings"
 	"syscall"
 	"unsafe"
 
-	"github.com/hanwen/go-fuse/v2/fs"
 	"golang.org/x/sys/unix"
 
 	"github.com/inodefs/inodefs/fsys"
@@ -40,30 +38,25 @@ const (
 	setTuning
 )
 
-var _ fs.NodeIoctler = (*node)(nil)
-
-func (n *node) Ioctl(ctx context.Context, _ fs.FileHandle, command uint32, _ uint64, in, out []byte) (int32, syscall.Errno) {
+// tune answers one of the ioctls.
+func (t *tree) tune(ctx context.Context, command uint32, in, out []byte) error {
 	var arg tuning
-	if n.ino() != fsys.RootIno || command != askTuning && command != setTuning {
-		return 0, syscall.ENOTTY
-	}
-	clear(out)
 	if command == askTuning {
-		arg.Flags = when(isReadOnly(n.vol), tuneReadOnly) | when(n.writeback, tuneWriteback)
+		arg.Flags = when(isReadOnly(t.vol), tuneReadOnly) | when(t.writeback, tuneWriteback)
 		copy(out, bytesOf(&arg))
-		return 0, 0
+		return nil
 	}
-	if uid := identify(callerOf(ctx)).uid; uid != 0 && int(uid) != os.Geteuid() {
-		return 0, syscall.EPERM
+	if !administers(ctx) {
+		return syscall.EPERM
 	}
 	copy(bytesOf(&arg), in)
-	if arg.Flags&tuneReadOnly == 0 {
-		n.chooseReaders(n.withAtime(fsys.AtimePolicy(arg.Atime)), arg.Flags&tuneNoDirAtime != 0)
-		return 0, 0
+	if t.readOnly.Store(arg.Flags&tuneReadOnly != 0); !t.readOnly.Load() {
+		t.chooseReaders(t.withAtime(fsys.AtimePolicy(arg.Atime)), arg.Flags&tuneNoDirAtime != 0)
+		return nil
 	}
-	n.chooseReaders(n.quiet, true)
-	n.loop.catchUp()
-	return 0, errno(n.vol.Sync())
+	t.chooseReaders(t.quiet, true)
+	t.loop.catchUp()
+	return t.vol.Sync()
 }
 
 // tune makes one of the ioctls.

@@ -16,7 +16,8 @@ type tree struct {
 	vol       fsys.Volume
 	owner     owner
 	writeback bool
-	fixed     bool // the volume is read-only, and the mount always will be
+	fixed     bool        // the volume is read-only, and the mount always will be
+	readOnly  atomic.Bool // the mount is so now; the kernel lets an ioctl through all the same
 
 	quiet   fsys.Volume // vol, but reading leaves access times alone
 	readers atomic.Pointer[readers]
@@ -44,6 +45,7 @@ func newTree(vol fsys.Volume, c *conn, at mountpoint, opts *Options) *tree {
 		kernel:    &notifier{conn: c, report: opts.report, sentry: &sentry{device: at.device}},
 	}
 	t.root, t.quiet = &node{tree: t}, t.withAtime(fsys.NoAtime)
+	t.readOnly.Store(opts.ReadOnly)
 	t.chooseReaders(vol, opts.NoDirAtime)
 	t.loop = newLoop(t.kernel, newProtocol(t, opts, at.path != "" && procIsOurs()))
 	return t

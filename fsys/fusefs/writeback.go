@@ -9,6 +9,7 @@ import (
 	"golang.org/x/sys/unix"
 
 	"github.com/inodefs/inodefs/fsys"
+	"github.com/inodefs/inodefs/fsys/internal/volume"
 )
 
 // With the writeback cache a write causes no request, so any file that is open for
@@ -34,7 +35,13 @@ func (d *driver) Open(_ <-chan struct{}, in *fuse.OpenIn, out *fuse.OpenOut) fus
 	if !d.writeback {
 		return fuse.ENOSYS
 	}
-	d.opened(fsys.Ino(in.NodeId), in.Flags)
+	ino := fsys.Ino(in.NodeId)
+	if writes(in.Flags) {
+		if attr, err := d.vol.GetAttr(ino); err == nil && !volume.OpensForWriting(attr.Flags, in.Flags&unix.O_APPEND != 0) {
+			return fuse.EPERM
+		}
+	}
+	d.opened(ino, in.Flags)
 	out.OpenFlags = fuse.FOPEN_KEEP_CACHE
 	return fuse.OK
 }
