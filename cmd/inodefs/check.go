@@ -133,6 +133,9 @@ func writeReport(out *bufio.Writer, name string, r *check.Report, repaired bool)
 	}
 	if len(r.Remaining) == 0 {
 		verdict += fmt.Sprintf(", %d of %d inodes and %d of %d blocks in use", r.UsedInodes, r.Inodes, r.UsedBlocks, r.Blocks)
+		if r.Snapshots > 0 {
+			verdict += fmt.Sprintf(", and %d more kept for %s", r.SnapshotBlocks, cli.Count(r.Snapshots, "snapshot", "snapshots"))
+		}
 	}
 	if r.Dirty && len(r.Faults) == 0 {
 		line("%s was not closed; its journal will be replayed when it is next opened", name)

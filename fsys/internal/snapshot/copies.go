@@ -40,6 +40,23 @@ func (tx *Tx) Preserve(old layout.Header, body []byte, until uint64) (c layout.C
 	return c, tx.put(c.Item())
 }
 
+// Adopt lists a copy that another tree has made, and pins what it needs.
+func (tx *Tx) Adopt(c layout.Copy) error {
+	if c.At != 0 {
+		tx.taken = append(tx.taken, c.At)
+	}
+	if c.Of.Kind == layout.KindBlockBitmap {
+		bits, err := tx.Body(c)
+		if err == nil {
+			err = tx.pin(c.Of.Owner, bits, true)
+		}
+		if err != nil {
+			return err
+		}
+	}
+	return tx.put(c.Item())
+}
+
 // Body returns what a copy holds.
 func (tx *Tx) Body(c layout.Copy) ([]byte, error) { return bodyOf(c, tx.sb, tx.blocks.Read) }
 

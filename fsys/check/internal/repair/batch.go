@@ -15,9 +15,10 @@ import (
 // Each commit is written home at once, so the device alone is always up to date
 // with all but the batch.
 type batch struct {
-	log     *journal.Log
-	room    *room.Keeper
-	pending map[layout.Addr][]byte
+	log      *journal.Log
+	room     *room.Keeper
+	pending  map[layout.Addr][]byte
+	released survey.BlockSet // the blocks that it frees
 
 	// maxStep is the most blocks that may be changed between two calls of settle:
 	// half of what one commit can hold.
@@ -28,7 +29,7 @@ type batch struct {
 const usualStep = 16
 
 func newBatch(log *journal.Log, keeper *room.Keeper, sb *layout.Superblock) batch {
-	return batch{log, keeper, map[layout.Addr][]byte{}, min(journal.Capacity(sb)/layout.MaxPatchSize, 2048) / 2}
+	return batch{log, keeper, map[layout.Addr][]byte{}, survey.BlockSet{}, min(journal.Capacity(sb)/layout.MaxPatchSize, 2048) / 2}
 }
 
 // settle marks a point at which the repair may be interrupted. It commits early if
@@ -39,18 +40,25 @@ func (r *repair) settle() {
 	}
 }
 
-// commit writes nothing once the repair has failed, when the batch may be the
-// fruit of reads that went wrong.
+// commit writes the batch, after the copies that it calls for.
 func (r *repair) commit() {
-	defer clear(r.pending)
-	if len(r.pending) == 0 || r.Failed != nil {
+	r.preserve()
+	r.write(r.pending)
+	clear(r.pending)
+	clear(r.released)
+}
+
+// write makes one commit. It does nothing once the repair has failed, when the blocks
+// may be the fruit of reads that went wrong.
+func (r *repair) write(blocks map[layout.Addr][]byte) {
+	if len(blocks) == 0 || r.Failed != nil {
 		return
 	}
 	var record layout.Record
-	addrs := slices.Sorted(maps.Keys(r.pending))
+	addrs := slices.Sorted(maps.Keys(blocks))
 	for _, addr := range addrs {
-		layout.Seal(r.pending[addr], r.Super.Salt, r.log.Next())
-		record = record.AppendPatch(addr, nil, r.pending[addr])
+		layout.Seal(blocks[addr], r.Super.Salt, r.log.Next())
+		record = record.AppendPatch(addr, nil, blocks[addr])
 	}
 	if len(record) > r.log.Room() {
 		r.Failed = fmt.Errorf("a step of %d blocks is too large for the journal", len(addrs))
@@ -62,7 +70,7 @@ func (r *repair) commit() {
 	}
 	r.Failed = r.log.Checkpoint(journal.Home{Addrs: addrs, Copy: func(dst []byte, addr layout.Addr) {
 		for ; len(dst) > 0; addr++ {
-			dst = dst[copy(dst, r.pending[addr]):]
+			dst = dst[copy(dst, blocks[addr]):]
 		}
 	}})
 }

@@ -35,13 +35,14 @@ func (r *repair) mendContents() {
 	})
 }
 
-// sharedNodes returns the shared blocks that hold a tree's node. Their headers
-// settle whose they are.
+// sharedNodes returns the shared blocks that hold a tree's node, or are the
+// snapshots' own. Their headers settle whose they are.
 func (r *repair) sharedNodes() survey.BlockSet {
 	nodes := survey.BlockSet{}
 	if len(r.Shared) == 0 {
 		return nodes
 	}
+	nodes.AddAll(r.Snapshots.Own)
 	r.EachInode(r.High(), func(in *survey.Inode) {
 		for _, t := range in.Trees() {
 			r.Walk(t, survey.Visitor{Node: func(b survey.Branch, _ layout.Node) { nodes.Add(survey.OneBlock(b.Addr)) }})

@@ -91,15 +91,32 @@ func (r *repair) mendTables() {
 		r.recomputeChecksums(group)
 		r.settle()
 	}
-	r.State.InodeHigh = max(r.State.InodeHigh, r.LastInode)
-	r.State.BitmapHigh = max(r.State.BitmapHigh, r.Used.High())
-	r.rewrite(r.InodeBitmap(r.State.InodeHigh))
-	r.rewrite(r.BlockBitmap(r.State.BitmapHigh))
-
-	r.State.FreeBlocks, r.State.UsedInodes = r.Super.DataBlocks()-r.Used.Size(), r.UsedInodes
-	r.State.Generation = max(r.State.Generation, r.Generation)
+	// Changing a table may pin more blocks, which the tables must cover in turn.
+	for covered := (survey.BlockSet{}); r.Failed == nil; {
+		pinned := r.Snapshots.Pinned.Minus(covered)
+		covered.AddAll(pinned)
+		r.beginChecksums(pinned)
+		state := r.Recounted()
+		r.rewrite(r.InodeBitmap(state.InodeHigh))
+		r.rewrite(r.BlockBitmap(state.BitmapHigh))
+		if r.commit(); r.Snapshots.Pinned.Minus(covered).Size() == 0 {
+			break
+		}
+	}
+	r.State = r.Recounted()
 	r.saveState()
+	r.countKept()
 	r.note(survey.At(r.Super.State.Start, 0), "counted the blocks and inodes in use")
+}
+
+// beginChecksums sees that the checksum table is written where only pinned blocks need it.
+func (r *repair) beginChecksums(pinned survey.BlockSet) {
+	for group := range pinned.ChecksumGroups() {
+		if ref, _ := r.Super.ChecksumRef(group.Start); r.Used.Count(group) == 0 && r.atHome(ref) == nil {
+			r.create(ref)
+			r.settle()
+		}
+	}
 }
 
 func (r *repair) recomputeChecksums(group layout.Run) {

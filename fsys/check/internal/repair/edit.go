@@ -13,29 +13,45 @@ import (
 
 var errNoRoom = fmt.Errorf("no free block is left to repair with: %w", syscall.ENOSPC)
 
-// take allocates the lowest block that the survey has as free. The reserves are
-// there to be used.
+// take allocates the lowest block that is free. The reserves are there to be used.
 func (r *repair) take() (layout.Addr, error) {
-	for r.cursor < r.Super.Last() {
-		addr := r.cursor
-		r.cursor = r.Used.Skip(addr)
-		for _, fixed := range r.Super.Fixed() {
-			if fixed.Contains(r.cursor) {
-				r.cursor = fixed.End()
-			}
-		}
-		if r.cursor == addr {
-			r.Used.Add(survey.OneBlock(addr))
-			return addr, nil
-		}
+	addr, err := r.lowestFree(nil)
+	if err == nil {
+		r.Used.Add(survey.OneBlock(addr))
+	}
+	return addr, err
+}
+
+// lowestFree returns the first block that no file has, no snapshot, and not a set.
+func (r *repair) lowestFree(except survey.BlockSet) (layout.Addr, error) {
+	r.cursor = r.skipTaken(r.cursor, nil)
+	if addr := r.skipTaken(r.cursor, except); addr < r.Super.Last() {
+		return addr, nil
 	}
 	return 0, errNoRoom
+}
+
+func (r *repair) skipTaken(addr layout.Addr, also survey.BlockSet) layout.Addr {
+	for addr < r.Super.Last() {
+		next := also.Skip(r.reserved.Skip(r.Used.Skip(addr)))
+		for _, fixed := range r.Super.Fixed() {
+			if fixed.Contains(next) {
+				next = fixed.End()
+			}
+		}
+		if next == addr {
+			break
+		}
+		addr = next
+	}
+	return addr
 }
 
 // release frees a block, unless something else may have it too.
 func (r *repair) release(addr layout.Addr) {
 	if !r.Shared.Has(addr) {
 		r.Used.Remove(survey.OneBlock(addr))
+		r.released.Add(survey.OneBlock(addr))
 		delete(r.pending, addr)
 		r.cursor = min(r.cursor, addr)
 	}

@@ -142,6 +142,9 @@ func (r *repair) reindex(o *outline, lost []layout.Extent) (marked bool) {
 		var parents []layout.Item
 		for some := range slices.Chunk(children, fanout) {
 			parent, err := newNode(level, some)
+			for err != nil && r.makeRoom() { // the snapshots may be keeping the old index
+				parent, err = newNode(level, some)
+			}
 			r.fail(err)
 			parents = append(parents, parent)
 		}

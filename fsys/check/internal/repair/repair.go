@@ -17,6 +17,8 @@ import (
 // A repair mends a volume from the bottom up, in stages that each rely on those
 // before:
 //
+//	rollback   one that had begun is finished
+//	snapshots  their tree is sound, and lists only those that can be trusted
 //	structure  every inode and every tree can be read
 //	contents   every file holds only what it should, or is marked Suspect
 //	names      every entry has its inode, and every inode a path
@@ -36,6 +38,12 @@ type repair struct {
 	cursor   layout.Addr
 	progress func(survey.Progress)
 
+	reserved    survey.BlockSet // the blocks that snapshots have
+	debts       []debt
+	preserving  bool   // their tree is fit to take copies
+	unmarked    []byte // the state block as it was found, if that was sound
+	rollingBack bool   // the superblock said that a rollback might be unfinished
+
 	formerPaths         map[uint64]string
 	repairs, unverified survey.List[survey.Finding]
 }
@@ -48,9 +56,6 @@ func Run(ctx context.Context, dev disk.Device, sb *layout.Superblock, progress f
 	}
 	if dev.Info().ReadOnly {
 		return nil, fmt.Errorf("cannot repair: %w", syscall.EROFS)
-	}
-	if sb.HasSnapshots() {
-		return nil, fmt.Errorf("cannot repair a volume that has snapshots: %w", syscall.ENOTSUP)
 	}
 	// Taking the claim mends its blocks, so they are looked at first.
 	claims, err := survey.ClaimFaults(dev, sb)
@@ -78,7 +83,7 @@ func Run(ctx context.Context, dev disk.Device, sb *layout.Superblock, progress f
 		Spare:  func(run layout.Run) bool { return spare(s, run) },
 		Report: func(error) {}, // only the host's space is at stake
 	})
-	if len(report.Faults) > 0 {
+	if len(report.Faults) > 0 || s.Snapshots.Rollback != 0 {
 		report, err = r.run(dev, replay, report)
 	} else if replay.Dirty() {
 		err = r.recoverOnly(replay)
@@ -94,7 +99,9 @@ func Run(ctx context.Context, dev disk.Device, sb *layout.Superblock, progress f
 }
 
 // spare reports whether a survey is sure that nothing uses a run.
-func spare(s *survey.Survey, run layout.Run) bool { return !s.JournalDamaged && s.Used.Count(run) == 0 }
+func spare(s *survey.Survey, run layout.Run) bool {
+	return !s.JournalDamaged && !s.Snapshots.Faulty && s.Used.Count(run) == 0 && s.Snapshots.Pinned.Count(run) == 0
+}
 
 // spareIn is spare, by a survey that is made only when it is first asked for.
 func spareIn(dev disk.Device) func(layout.Run) bool {
@@ -137,7 +144,7 @@ func (r *repair) run(dev disk.Device, replay *journal.Replay, before *survey.Rep
 		return nil, err
 	}
 	for _, stage := range [...]func(){
-		r.mendStructure, r.resurvey, r.mendContents, r.mendNames, r.resurvey, r.mendCounts, r.mendTables,
+		r.finishRollback, r.mendStructure, r.resurvey, r.mendContents, r.mendNames, r.resurvey, r.mendCounts, r.mendTables,
 	} {
 		stage()
 		if r.commit(); r.Failed != nil {
@@ -171,6 +178,17 @@ func (r *repair) begin(dev disk.Device, replay *journal.Replay) (err error) {
 	if err := r.Super.CheckWritable(); err != nil {
 		return err
 	}
+	if state := r.Super.StateRef(); !r.Unsound[state] {
+		r.unmarked = r.atHome(state)
+	}
+	r.Dev, r.rollingBack = dev, r.Super.Features.Required&layout.FeatureRollback != 0
+	// Once there is a new log, nothing will tell that the old one had lost commits.
+	if !replay.Whole() && len(r.Snapshots.Standing) == 0 {
+		r.publish(0)
+	}
+	if r.Failed != nil {
+		return r.Failed
+	}
 	// Commit numbers tell a tree's block from a stale one, so they must go on rising
 	// even if the journal has forgotten them.
 	replay.Commit = max(replay.Commit, r.Newest)
@@ -178,14 +196,17 @@ func (r *repair) begin(dev disk.Device, replay *journal.Replay) (err error) {
 	if err != nil {
 		return err
 	}
-	r.Dev, r.batch = dev, newBatch(log, r.room, r.Super)
+	r.batch = newBatch(log, r.room, r.Super)
 	if r.JournalDamaged {
 		r.note(survey.At(r.Super.Journal.Start, 0), "replayed what could be read of the journal, and began it afresh")
 	}
 
-	if r.StateLost {
+	if r.StateLost || r.Snapshots.Rollback != 0 {
 		// Inodes that are now free may have had later generations than any in use.
-		r.State.Generation = max(r.Generation, r.Generation+1<<32)
+		latest := max(r.Generation, r.State.Generation)
+		r.State.Generation = max(latest, latest+1<<32)
+	}
+	if r.StateLost {
 		r.note(survey.At(r.Super.State.Start, 0), "rebuilt the state block")
 	}
 	r.State.FreeBlocks = layout.Repairing
@@ -196,6 +217,8 @@ func (r *repair) begin(dev disk.Device, replay *journal.Replay) (err error) {
 		if r.VerifySuperblock(addr) != nil && r.Failed == nil {
 			r.Failed = r.Super.WriteCopies(dev, addr)
 			r.note(survey.At(addr, 0), "restored the superblock from its copy")
+		} else if sb, err := layout.ReadCopy(dev, addr); err == nil && *sb != *r.Super && r.Failed == nil {
+			r.Failed = r.Super.WriteCopies(dev, addr) // it may name a tree whose blocks are now free
 		}
 	}
 	return r.Failed

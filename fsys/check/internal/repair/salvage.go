@@ -78,9 +78,11 @@ func (r *repair) findStrays() (alive survey.BlockSet, strays []piece) {
 	for ref, reached := range r.BlockBitmap(r.State.BitmapHigh) {
 		span := r.Super.BitmapSpan(ref.Owner)
 		block, err := r.current(ref)
-		alive[ref.Owner] = layout.Body(block)
+		alive[ref.Owner] = r.pinnable(ref.Owner, layout.Body(block))
 		if err != nil {
+			// Nothing tells a pinned block that the volume has from one that it had.
 			alive.Add(span)
+			alive[ref.Owner] = survey.Without(alive[ref.Owner], r.Snapshots.Pinned[ref.Owner])
 		}
 		for run := range survey.RunsOf(survey.Without(alive[ref.Owner], reached), span.Start) {
 			r.EachBlock(run.Intersect(span), func(addr layout.Addr, block []byte, _ bool) {

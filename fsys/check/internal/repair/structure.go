@@ -7,6 +7,7 @@ import (
 
 func (r *repair) mendStructure() {
 	found := r.salvage()
+	r.mendSnapshots() // which takes blocks, and so must know those that were salvaged
 	owner := r.heir()
 	for ino, t := range r.Inodes.All() {
 		// A damaged block of the table is replaced in one commit, if it can be, since

@@ -6,6 +6,7 @@ import (
 	"slices"
 
 	"github.com/inodefs/inodefs/disk/layout"
+	"github.com/inodefs/inodefs/fsys/internal/raw"
 )
 
 // A BlockSet is a set of blocks, kept as those blocks of a bitmap that it needs.
@@ -49,12 +50,27 @@ func (s BlockSet) Add(run layout.Run) {
 // AddAll puts another set's blocks in the set.
 func (s BlockSet) AddAll(other BlockSet) {
 	for index, bits := range other {
+		if raw.AllZero(bits) {
+			continue // or it would count for High
+		}
 		if s[index] == nil {
 			s[index] = newBitmap()
 		}
 		include(s[index], bits)
 	}
 }
+
+// Union returns a new set of the blocks that any of the sets has.
+func Union(sets ...BlockSet) BlockSet {
+	union := BlockSet{}
+	for _, s := range sets {
+		union.AddAll(s)
+	}
+	return union
+}
+
+// Within returns a new set of the blocks that another has too.
+func (s BlockSet) Within(other BlockSet) BlockSet { return s.Minus(s.Minus(other)) }
 
 func include(bits, more layout.Bitmap) {
 	for i := range more {

@@ -8,26 +8,20 @@ import (
 	"github.com/inodefs/inodefs/fsys/internal/raw"
 )
 
-// A departure is the blocks that some copy of one block of the bitmap has, and a later
-// one lacks. They are pinned, so nothing that follows may have them.
-type departure struct {
-	last   layout.Copy
-	blocks layout.Bitmap
-}
-
 // checkBitmapCopies finds what should be pinned.
 func (s *Survey) checkBitmapCopies() {
 	all, block := s.Snapshots, make([]byte, layout.BlockSize)
+	all.Pinned, all.Left = BlockSet{}, BlockSet{}
 	var indexes []uint64
-	for id := range all.Copies {
+	for id := range all.copies {
 		if id.Kind == layout.KindBlockBitmap {
 			indexes = append(indexes, id.Owner)
 		}
 	}
 	slices.Sort(indexes)
 	for _, index := range indexes {
-		held, gone := newBitmap(), departure{}
-		for _, c := range all.Copies[Identity(s.bitmapRef(index))] {
+		held, until := newBitmap(), uint64(0)
+		for _, c := range all.copies[identity(s.bitmapRef(index))] {
 			if c.At == 0 || s.Read(c.Ref(), block) != nil {
 				continue
 			}
@@ -36,22 +30,25 @@ func (s *Survey) checkBitmapCopies() {
 				s.snapshotFault(c.At, "a copy of the block bitmap has %s, which the snapshots use themselves", span("block", run))
 				s.spoilServed(c, "its copy of %s is wrong")
 			}
-			s.checkNotReused(gone, bits)
+			s.checkNotReused(index, until, bits)
 			include(held, bits)
-			gone = departure{c, Without(held, bits)}
+			if all.Rollback == 0 || c.From <= all.Rollback { // a rollback takes back what later ones lack
+				all.Left[index], until = Without(held, bits), c.Until
+			}
 		}
-		if all.Pinned[index] = held; !raw.AllZero(gone.blocks) {
-			all.left = append(all.left, gone)
+		if !raw.AllZero(held) {
+			all.Pinned[index] = held
 		}
 	}
-	maps.DeleteFunc(all.Pinned, func(_ uint64, bits layout.Bitmap) bool { return raw.AllZero(bits) })
 	all.Pinned.AddAll(all.Own)
 }
 
-func (s *Survey) checkNotReused(gone departure, later layout.Bitmap) {
-	if run, ok := firstOfBoth(gone.blocks, later, gone.last.Of.Owner); ok {
+// checkNotReused requires a version of a block of the bitmap to have nothing that the
+// copies until some commit have had and let go. A deletion relies on that.
+func (s *Survey) checkNotReused(index, until uint64, bits layout.Bitmap) {
+	if run, ok := firstOfBoth(s.Snapshots.Left[index], bits, index); ok {
 		s.snapshotFault(run.Start, "a snapshot keeps %s, and something later has taken it", span("block", run))
-		s.spoil("a block that it keeps may have been used again", func(snap layout.Snapshot) bool { return snap.Commit < gone.last.Until })
+		s.spoil("a block that it keeps may have been used again", func(snap layout.Snapshot) bool { return snap.Commit < until })
 	}
 }
 
@@ -63,18 +60,20 @@ func firstOfBoth(a, b layout.Bitmap, index uint64) (layout.Run, bool) {
 	return layout.Run{}, false
 }
 
+// shareOwn counts as Shared those of the snapshots' own blocks that a file has too.
+func (s *Survey) shareOwn() {
+	for run := range s.Snapshots.Own.Within(s.Used).Runs() {
+		s.Shared.Add(run)
+	}
+}
+
 // checkPins holds the pins to their definition, and to the blocks that the files use.
 func (s *Survey) checkPins() {
 	all := s.Snapshots
-	for run := range all.Own.Minus(all.Own.Minus(s.Used)).Runs() {
-		s.Shared.Add(run) // and blameFiles says so
+	for _, index := range slices.Sorted(maps.Keys(all.Left)) {
+		s.checkNotReused(index, all.LastCopied(s.bitmapRef(index)), s.Used[index])
 	}
-	for _, gone := range all.left {
-		if all.Rollback == 0 { // which takes back what later snapshots lack
-			s.checkNotReused(gone, s.Used[gone.last.Of.Owner])
-		}
-	}
-	if high := max(s.State.BitmapHigh, s.undone.BitmapHigh); s.stateKnown && high < all.Pinned.High() {
+	if high := max(s.State.BitmapHigh, s.undoneHigh); s.stateKnown && high < all.Pinned.High() {
 		s.fault(At(s.Super.State.Start, 0), "the block bitmap is said to have %d blocks, and the snapshots need %d", high, all.Pinned.High())
 	}
 	if all.hidden {
@@ -93,3 +92,19 @@ func (s *Survey) checkPins() {
 
 // Kept counts the blocks that only the snapshots have.
 func (s *Survey) Kept() uint64 { return s.Snapshots.Pinned.Minus(s.Used).Size() }
+
+// Prune forgets the copies that no snapshot in Standing needs, and takes the tree to
+// have these blocks.
+func (s *Survey) Prune(tree BlockSet) {
+	all, copies := s.Snapshots, s.Snapshots.AllCopies()
+	clear(all.copies)
+	all.Tree, all.Own = Union(tree), BlockSet{}
+	for _, c := range copies {
+		if all.Standing.Need(c.From, c.Until) {
+			all.AddCopy(c)
+		}
+	}
+	s.checkBitmapCopies()
+	all.Own.AddAll(tree)
+	all.Pinned.AddAll(tree)
+}

@@ -23,6 +23,8 @@ type Reader struct {
 	Failed error
 	Newest uint64   // the latest commit that it has met in a block
 	spare  [][]byte // buffers that are not in use
+
+	met func(layout.Header) // if set, it is told of each intact block
 }
 
 // borrow returns a buffer of n blocks, to be given back with giveBack.
@@ -124,6 +126,9 @@ func (r *Reader) verify(ref layout.Ref, block []byte, readable bool) error {
 	err := layout.Verify(block, r.Super.Salt, ref)
 	if err == nil {
 		r.Newest = max(r.Newest, layout.ReadHeader(block).Commit)
+		if r.met != nil {
+			r.met(layout.ReadHeader(block))
+		}
 	}
 	return err
 }

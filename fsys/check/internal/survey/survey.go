@@ -28,8 +28,8 @@ type Survey struct {
 	JournalDamaged bool
 	lastCommit     uint64 // that the journal has
 
-	Snapshots *Snapshots
-	undone layout.State // the volume's own, while a rollback is unfinished
+	Snapshots  *Snapshots
+	undoneHigh uint64 // the volume's own BitmapHigh, while a rollback is unfinished
 
 	State      layout.State
 	stateKnown bool // if not, only its watermarks are set, and those may be guesses
@@ -42,6 +42,9 @@ type Survey struct {
 	Shared  BlockSet // used more than once
 	Unsure  BlockSet // covered by a damaged block of the checksum table
 	sums    checksums
+
+	// Unsound has the state and the blocks of the bitmaps, if a fault lies there.
+	Unsound map[layout.Ref]bool
 
 	UsedInodes, LastInode uint64
 	Generation            uint64 // the latest that an inode has
@@ -75,14 +78,17 @@ func Examine(dev disk.Device, scope Scope) (*Survey, *journal.Replay, error) {
 	}
 	s.checkSuperblocks()
 	s.checkClaims()
-	s.lastCommit = replay.Commit
-	s.readSnapshots()
-	return s, replay, s.run()
+	if !sb.HasSnapshots() {
+		return s, replay, s.run()
+	}
+	return s, replay, s.runWithSnapshots(replay)
 }
 
-// Again surveys the same volume anew, as its device now has it.
+// Again surveys the same volume anew, as its device now has it. It takes over the
+// Snapshots, and does not read them again.
 func (s *Survey) Again(scope Scope) (*Survey, error) {
 	next := newSurvey(s.Reader, scope)
+	next.Snapshots = s.Snapshots
 	return next, next.run()
 }
 
@@ -93,18 +99,19 @@ func newSurvey(r *Reader, scope Scope) *Survey {
 	return &Survey{
 		Reader: r, scope: scope, sums: checksums{Reader: r}, Snapshots: newSnapshots(),
 		Inodes: Census{}, Dirs: map[uint64]Lineage{}, Orphans: map[uint64]Orphan{},
-		Used: BlockSet{}, Shared: BlockSet{}, Unsure: BlockSet{},
+		Used: BlockSet{}, Shared: BlockSet{}, Unsure: BlockSet{}, Unsound: map[layout.Ref]bool{},
 	}
 }
 
 func (s *Survey) run() error {
 	s.readState()
+	s.coverSnapshots()
 	s.checkInodes()
 	s.checkInodeBitmap()
 	s.checkLinks()
 	s.checkOrphans()
 	s.checkBlockBitmap()
-	s.checkPins()
+	s.shareOwn()
 	s.checkChecksumTable()
 	s.blameFiles()
 	s.checkCounters()
@@ -136,6 +143,11 @@ func (r *Reader) placeOf(ino uint64, leaf layout.Addr) Place {
 func (s *Survey) fault(place Place, format string, args ...any) {
 	if place.Inode != 0 && place.Inode <= s.High() {
 		s.Inodes.Of(place.Inode).Flags |= Troubled
+	}
+	if place.Block != nil {
+		if ref, ok := s.Super.TableAt(layout.Addr(*place.Block)); ok && ref.Kind != layout.KindInodeTable && ref.Kind != layout.KindChecksums {
+			s.Unsound[ref] = true
+		}
 	}
 	s.faults.Add(Finding{place, fmt.Sprintf(format, args...)})
 }

@@ -53,6 +53,43 @@ func (s *Survey) InodeBitmap(high uint64) iter.Seq2[layout.Ref, layout.Bitmap] {
 	}
 }
 
+// Partial reports whether damage has hidden any inode or block from the survey.
+func (s *Survey) Partial() bool { return s.hidden.inodes || s.hidden.blocks }
+
+// Imply sets in the body of a bitmap's block the bits that the survey has found in use.
+// It gives the body of the state the counts that it has found.
+func (s *Survey) Imply(ref layout.Ref, body []byte) {
+	switch ref.Kind {
+	case layout.KindBlockBitmap:
+		include(body, s.Used[ref.Owner])
+	case layout.KindInodeBitmap:
+		for other, bits := range s.InodeBitmap(s.High()) {
+			if other == ref {
+				include(body, bits)
+			}
+		}
+	default:
+		state, block := s.Recounted(), make([]byte, layout.BlockSize)
+		state.Orphans = 0
+		for ino, o := range s.Orphans {
+			if o.Belongs && o.Prev == 0 {
+				state.Orphans = max(state.Orphans, ino)
+			}
+		}
+		state.Put(block)
+		copy(body, layout.Body(block))
+	}
+}
+
+// Recounted returns the state with the counts and watermarks that the survey has found.
+func (s *Survey) Recounted() layout.State {
+	state := s.State
+	state.FreeBlocks, state.UsedInodes = s.Super.DataBlocks()-s.Used.Size(), s.UsedInodes
+	state.InodeHigh, state.Generation = max(state.InodeHigh, s.LastInode), max(state.Generation, s.Generation)
+	state.BitmapHigh = max(state.BitmapHigh, s.Used.High(), s.Snapshots.Pinned.High())
+	return state
+}
+
 func (s *Survey) checkInodeBitmap() {
 	block := s.borrow(1)
 	defer s.giveBack(block)
@@ -115,10 +152,7 @@ func span(noun string, run layout.Run) string {
 }
 
 func (s *Survey) checkChecksumTable() {
-	needed := BlockSet{}
-	needed.AddAll(s.Used)
-	needed.AddAll(s.Snapshots.Pinned)
-	for group := range needed.ChecksumGroups() {
+	for group := range Union(s.Used, s.Snapshots.Pinned).ChecksumGroups() {
 		if _, err := s.sums.block(group.Start); err != nil {
 			s.damage(0, err)
 			s.Unsure.Add(group)
