@@ -6,6 +6,7 @@ import (
 	"syscall"
 	"testing"
 
+	"github.com/inodefs/inodefs/disk"
 	"github.com/inodefs/inodefs/disk/layout"
 	"github.com/inodefs/inodefs/fsys"
 	"github.com/inodefs/inodefs/fsys/check"
@@ -20,15 +21,19 @@ func allocated() uint64 {
 	return sample[0].Value.Uint64()
 }
 
-// fuzz runs a target on mutations of a closed image and of a killed one. A panic
-// fails it, and so does a hang, by the fuzzer's own clock.
+// fuzz runs a target on mutations of closed images and killed ones, with snapshots and
+// without. A panic fails it, and so does a hang, by the fuzzer's own clock.
 func fuzz(f *testing.F, target func(t *testing.T, im *image)) {
-	specimens := map[bool]*specimen{false: newSpecimen(cleanImage(f)), true: newSpecimen(dirtyImage(f))}
-	for i, input := range seedInputs(60) {
-		f.Add(i%5 < 2, input)
+	specimens := []*specimen{newSpecimen(cleanImage(f)), newSpecimen(dirtyImage(f))}
+	for _, build := range []func(testing.TB) *history{changedSince, justTaken, killedDeleting, killedRollingBack} {
+		specimens = append(specimens, newSpecimen(build(f).image))
 	}
-	f.Fuzz(func(t *testing.T, killed bool, input []byte) {
-		im := specimens[killed].mutated(t, input)
+	for i, input := range seedInputs(60) {
+		f.Add(uint8(i%5/3), input)
+		f.Add(uint8(2+i/6%4), input)
+	}
+	f.Fuzz(func(t *testing.T, which uint8, input []byte) {
+		im := specimens[int(which)%len(specimens)].mutated(t, input)
 		before := allocated()
 		target(t, im)
 		if n := allocated() - before; n > maxAllocation {
@@ -46,7 +51,7 @@ func wantErrno(t *testing.T, err error) {
 }
 
 // withVolume calls use if the image opens.
-func withVolume(t *testing.T, im *image, readOnly bool, use func(fsys.Volume)) {
+func withVolume(t *testing.T, im *image, readOnly bool, use func(*fsys.Engine)) {
 	v, err := fsys.Open(im.dev, fsys.Options{ReadOnly: readOnly, CommitInterval: -1})
 	if wantErrno(t, err); err == nil {
 		use(v)
@@ -57,13 +62,18 @@ func withVolume(t *testing.T, im *image, readOnly bool, use func(fsys.Volume)) {
 func FuzzOpen(f *testing.F) {
 	fuzz(f, func(t *testing.T, im *image) {
 		for _, readOnly := range []bool{true, false, false} {
-			withVolume(t, im, readOnly, func(v fsys.Volume) {
+			withVolume(t, im, readOnly, func(v *fsys.Engine) {
 				usage, err := v.StatFS()
 				if wantErrno(t, err); usage.FreeBlocks > 1<<48 {
 					t.Errorf("got %+v", usage)
 				}
 				_, err = v.Lookup(fsys.RootIno, "files")
 				wantErrno(t, err)
+				useSnapshots(v, !readOnly, func(err error) { wantErrno(t, err) }, func(past disk.Device) bool {
+					_, err := past.ReadAt(make([]byte, 16*blockSize), 0)
+					wantErrno(t, err)
+					return true
+				})
 			})
 		}
 	})
@@ -72,9 +82,17 @@ func FuzzOpen(f *testing.F) {
 func FuzzWalk(f *testing.F) {
 	fuzz(f, func(t *testing.T, im *image) {
 		for _, readOnly := range []bool{true, false} {
-			withVolume(t, im, readOnly, func(v fsys.Volume) {
-				w := walker{v: v, writes: !readOnly, met: map[fsys.Ino]bool{}, outcome: func(err error) { wantErrno(t, err) }}
-				w.walk(fsys.RootIno)
+			withVolume(t, im, readOnly, func(v *fsys.Engine) {
+				outcome := func(err error) { wantErrno(t, err) }
+				walk(v, !readOnly, outcome)
+				useSnapshots(v, !readOnly, outcome, func(past disk.Device) bool {
+					v, err := openToRead(past)
+					if outcome(err); err == nil {
+						walk(v, false, outcome)
+						outcome(v.Close())
+					}
+					return true
+				})
 			})
 		}
 	})
@@ -109,14 +127,50 @@ func wantSound(t *testing.T, im *image) {
 		return
 	}
 	must(t, err)
-	w := walker{v: v, writes: true, met: map[fsys.Ino]bool{}, outcome: func(err error) {
-		if _, damage := errors.AsType[*layout.DamageError](err); damage {
+	outcome := func(err error) {
+		if layout.IsDamage(err) {
 			t.Errorf("in an image that passed the check: %v", err)
 		}
-	}}
-	w.walk(fsys.RootIno)
+	}
+	walk(v, true, outcome)
+	// A check of the volume does not answer for the files of its snapshots.
+	useSnapshots(v, true, outcome, func(past disk.Device) bool {
+		report, err := check.Run(t.Context(), past, check.Options{Data: true})
+		wantErrno(t, err)
+		return err == nil && report.Err() == nil
+	})
 	must(t, v.Close())
 	must(t, im.check(check.Options{Data: true}).Err())
+}
+
+// useSnapshots reads each snapshot. If it writes, it deletes the second and each for
+// which read returns false, and rolls back to the last of the rest.
+func useSnapshots(e *fsys.Engine, writes bool, outcome func(error), read func(disk.Device) bool) {
+	list, err := e.Snapshots()
+	outcome(err)
+	target := ""
+	for i, s := range list {
+		_, err := e.SnapshotSize(s.Name)
+		outcome(err)
+		past, err := e.OpenSnapshot(s.Name)
+		if outcome(err); err != nil {
+			continue
+		}
+		keep := read(past) && i != 1
+		if outcome(past.Close()); keep {
+			target = s.Name
+		} else if writes {
+			outcome(e.DeleteSnapshot(s.Name))
+		}
+	}
+	if writes && target != "" {
+		outcome(e.Rollback(target, fsys.RollbackOptions{DeleteLater: true}))
+	}
+}
+
+func walk(v fsys.Volume, writes bool, outcome func(error)) {
+	w := walker{v: v, writes: writes, met: map[fsys.Ino]bool{}, outcome: outcome}
+	w.walk(fsys.RootIno)
 }
 
 // A walker uses every file of a volume a little, however large it claims to be.

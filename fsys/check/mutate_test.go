@@ -32,8 +32,12 @@ func newSpecimen(im *image) *specimen {
 		layout.KindChecksums, layout.KindJournalHead, layout.KindTarget, layout.KindXattrs, layout.KindXattrs,
 		layout.KindInodeTable, layout.KindInodeTable, layout.KindInodeTable, layout.KindInodeTable,
 		layout.KindExtents, layout.KindExtents, layout.KindDirectory, layout.KindDirectory,
+		layout.KindSnapshotHead, layout.KindSnapshotHead, layout.KindCopy, layout.KindCopy, layout.KindCopy,
+		layout.KindSnapshotNode, layout.KindSnapshotNode, layout.KindSnapshotNode, layout.KindSnapshotNode,
 	} {
-		s.blocks = append(s.blocks, byKind[kind])
+		if len(byKind[kind]) > 0 {
+			s.blocks = append(s.blocks, byKind[kind])
+		}
 	}
 
 	head, err := im.sb.DecodeJournalHead(im.read(im.sb.Journal.Start), im.sb.Journal.Start)

@@ -8,6 +8,7 @@ import (
 	"strings"
 	"syscall"
 
+	"github.com/inodefs/inodefs/disk"
 	"github.com/inodefs/inodefs/disk/layout"
 	"github.com/inodefs/inodefs/fsys"
 	"github.com/inodefs/inodefs/fsys/internal/testing/volumetest"
@@ -96,8 +97,10 @@ func (held *holding) onTheWayTo(name string) bool {
 
 // wantRightBytesOrEIO reads a damaged image, before any repair, and reports whether
 // anything failed.
-func (im *image) wantRightBytesOrEIO() (failed bool) {
-	v, err := openToRead(im.dev)
+func (im *image) wantRightBytesOrEIO() (failed bool) { return im.wantRightBytesOrEIOFrom(im.dev) }
+
+func (im *image) wantRightBytesOrEIOFrom(dev disk.Device) (failed bool) {
+	v, err := openToRead(dev)
 	if errors.Is(err, syscall.EIO) {
 		return true
 	}
