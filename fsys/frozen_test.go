@@ -40,12 +40,16 @@ func loadFrozen(t *testing.T, name string) *disktest.Device {
 	return dev
 }
 
-// manifest describes a volume, a line for each name. It leaves out the space that
+// manifest describes a volume, a line for each snapshot and each name. It leaves out the space that
 // a file takes, which finishing a trim changes.
 func manifest(v fsys.Volume) string {
 	stamp := func(t time.Time) string { return fmt.Sprintf("%d.%09d", t.Unix(), t.Nanosecond()) }
-	tree, _ := volumetest.Read(v) // each node has its own error
+	tree, _ := volumetest.ReadAll(v) // each node has its own error
 	var b strings.Builder
+	snapshots, _ := v.(*fsys.Engine).Snapshots()
+	for _, s := range snapshots {
+		fmt.Fprintf(&b, "snapshot %+q id=%d time=%s\n", s.Name, s.ID, stamp(s.Time))
+	}
 	for _, name := range slices.Sorted(maps.Keys(tree)) {
 		n, contents, xattrs := tree[name], sha256.New(), sha256.New()
 		for _, off := range slices.Sorted(maps.Keys(n.Blocks)) {
@@ -79,6 +83,26 @@ func wantManifest(t *testing.T, v fsys.Volume, want string) {
 	}
 }
 
+// wantSnapshotsOf requires a volume that has been changed to have the snapshots of a
+// manifest still. It then rolls back to the first, and deletes that.
+func wantSnapshotsOf(t *testing.T, e *fsys.Engine, want string) {
+	p, got := volumetest.Paths{Volume: e, T: t}, manifest(e)
+	for line := range strings.Lines(want) {
+		if !strings.HasPrefix(line, `"/`) && !strings.Contains(got, line) {
+			t.Errorf("missing after a change: %s", line)
+		}
+	}
+	snapshots, err := e.Snapshots()
+	if p.Must(err); len(snapshots) == 0 {
+		return
+	}
+	first, err := volumetest.ReadSnapshot(e, snapshots[0].Name)
+	p.Must(err)
+	p.Must(e.Rollback(snapshots[0].Name, fsys.RollbackOptions{DeleteLater: true}))
+	p.Must(e.DeleteSnapshot(snapshots[0].Name))
+	p.WantTree(first)
+}
+
 func TestFrozenImagesCanBeReadAndWritten(t *testing.T) {
 	images, err := filepath.Glob("testdata/format*/*.img.gz")
 	if len(images) < 2 {
@@ -106,6 +130,7 @@ func TestFrozenImagesCanBeReadAndWritten(t *testing.T) {
 			if !bytes.Equal(f.ReadFile("wide/new"), data) || !bytes.Equal(f.Read(f.Ino("files/fragmented"), 1000, len(data)), data) {
 				t.Error("what was written reads back wrong")
 			}
+			wantSnapshotsOf(t, f.Volume.(*fsys.Engine), string(want))
 			for _, report := range f.Reports() {
 				if !strings.Contains(report.Error(), "lost its data") {
 					t.Error(report)
