@@ -187,10 +187,8 @@ func fillHostThatCannotReserve(t *testing.T, s subject) {
 			_, err := resize.Trim(t.Context(), v.host)
 			v.Must(err)
 		case 2:
-			// A repair does not yet know snapshots, and says so.
-			if _, err := check.Run(t.Context(), v.host, check.Options{Repair: true}); !errors.Is(err, errors.ErrUnsupported) {
-				v.Must(err)
-			}
+			_, err := check.Run(t.Context(), v.host, check.Options{Repair: true})
+			v.Must(err)
 		}
 		v.host.fill()
 		v.Reopen()
