@@ -57,8 +57,5 @@ func (l *loop) windDown() { l.windingDown.Store(true) }
 // holds: pages, times or references.
 func emptiesKernel(request []byte) bool {
 	op := opcodeOf(request)
-	if op == opWrite {
-		return (*fuse.WriteIn)(unsafe.Pointer(&request[0])).WriteFlags&fuse.WRITE_CACHE != 0
-	}
-	return op == opSetattr || op == opFsync || op.frees()
+	return isLate(request) || op == opSetattr || op == opFsync || op.frees()
 }

@@ -11,13 +11,15 @@ import "time"
 // overtakers is well above the eight requests that may be read before a FORGET.
 const overtakers = 32
 
-// receive reads a request, and has counted it by then if it frees anything.
+// receive reads a request, and has counted it by then if it frees anything or is late.
 func (l *loop) receive(buf []byte) ([]byte, error) {
 	l.intake.RLock()
 	defer l.intake.RUnlock()
 	request, err := l.conn.receive(buf)
 	if request != nil && opcodeOf(request).frees() {
 		l.freeing.Add(1)
+	} else if request != nil && isLate(request) {
+		l.lateReceived.Add(1)
 	}
 	return request, err
 }

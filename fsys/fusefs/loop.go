@@ -61,6 +61,8 @@ type loop struct {
 	freeing     atomic.Int32 // requests under way that may free a file
 	windingDown atomic.Bool
 
+	lateReceived, lateAnswered atomic.Uint64 // requests that write late pages
+
 	watching atomic.Bool   // whether the watchdog is awake
 	alarm    chan struct{} // wakes it
 
@@ -195,6 +197,8 @@ func (l *loop) handle(mine turn, sequel bool, request, buf []byte) {
 	k.count.Add(1)
 	if op.frees() {
 		defer l.freeing.Add(-1)
+	} else if isLate(request) {
+		defer l.lateAnswered.Add(1)
 	}
 	if l.current.CompareAndSwap(mine, mine|busy) {
 		if k.hinders() && !sequel {

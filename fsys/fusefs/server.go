@@ -22,7 +22,7 @@ type Server struct {
 	beacon *beacon
 	hangUp func() error // closes the connection, once
 
-	stopping sync.Mutex     // held by Stop, which needs the connection open
+	stopping sync.Mutex     // held by Stop and Flush, which need the connection open
 	idling   sync.WaitGroup // unmountWhenIdle, which does too
 }
 
