@@ -119,6 +119,9 @@ func (f *File) Info() Info {
 	return Info{Name: f.file.Name(), Size: f.size.Load(), ReadOnly: f.readOnly, Lock: f.lock, SectorSize: f.sector}
 }
 
+// Stat describes the file that is open, whatever has become of its name.
+func (f *File) Stat() (fs.FileInfo, error) { return f.file.Stat() }
+
 // Regular reports whether f is a regular file, which can be resized.
 func (f *File) Regular() bool { return f.regular }
 

@@ -13,6 +13,7 @@ import (
 	"github.com/inodefs/inodefs/cmd/internal/image"
 	"github.com/inodefs/inodefs/disk"
 	"github.com/inodefs/inodefs/disk/layout"
+	"github.com/inodefs/inodefs/fsys"
 	"github.com/inodefs/inodefs/fsys/check"
 )
 
@@ -65,14 +66,21 @@ The status is 0 if the image is clean, 1 if it was repaired, 4 if damage is left
 	}
 	cli.SetStatuses(cmd, fsckFailed, fsckMisuse)
 	img.Register(cmd.Flags())
+	img.RegisterSnapshot(cmd.Flags())
 	cmd.Flags().BoolVar(&opts.Data, "data", false, "read and verify the data of every file too")
 	cmd.Flags().BoolVar(&opts.Repair, "repair", false, "mend what is damaged; implies --data")
 	cmd.Flags().BoolVar(&asJSON, "json", false, "write one JSON object")
+	cmd.MarkFlagsMutuallyExclusive("repair", "snapshot")
 	return cmd
 }
 
 func checkImage(ctx context.Context, img *image.Flags, name string, opts check.Options, stderr io.Writer) (_ *check.Report, err error) {
-	dev, err := img.OpenDevice(name, disk.FileOptions{ReadOnly: !opts.Repair})
+	var dev *image.Device
+	if opts.Repair {
+		dev, err = img.OpenDevice(name, disk.FileOptions{})
+	} else {
+		dev, err = img.OpenToRead(name, fsys.Options{Holder: "inodefs check"})
+	}
 	if err != nil {
 		return nil, err
 	}
@@ -81,6 +89,16 @@ func checkImage(ctx context.Context, img *image.Flags, name string, opts check.O
 		return nil, fmt.Errorf("%s: a MINIX volume can be read, but not checked", name)
 	}
 
+	report, err := checkWithProgress(ctx, dev.Device, opts, stderr)
+	if d, ok := errors.AsType[*layout.DamageError](err); ok && d.What == layout.KindSuperblock.String() {
+		return nil, fmt.Errorf("%s: %w, and no copy is at the end of the image; restore it from a backup", name, err)
+	} else if err != nil {
+		return nil, image.Explain(name, dev.Diagnose(err))
+	}
+	return report, nil
+}
+
+func checkWithProgress(ctx context.Context, dev disk.Device, opts check.Options, stderr io.Writer) (*check.Report, error) {
 	bar, last := cli.NewProgress(stderr, "", 0), check.Progress{}
 	opts.Progress = func(p check.Progress) {
 		if p.Stage != last.Stage || p.Done < last.Done {
@@ -91,14 +109,8 @@ func checkImage(ctx context.Context, img *image.Flags, name string, opts check.O
 		bar.Add(p.Done - last.Done)
 		last = p
 	}
-	report, err := check.Run(ctx, dev.Device, opts)
-	bar.Done()
-	if d, ok := errors.AsType[*layout.DamageError](err); ok && d.What == layout.KindSuperblock.String() {
-		return nil, fmt.Errorf("%s: %w, and no copy is at the end of the image; restore it from a backup", name, err)
-	} else if err != nil {
-		return nil, image.Explain(name, dev.Diagnose(err))
-	}
-	return report, nil
+	defer func() { bar.Done() }()
+	return check.Run(ctx, dev, opts)
 }
 
 // writeReport leaves its errors in out.

@@ -68,6 +68,9 @@ func summaryText(s image.Summary) string {
 	line("block size", "%d", s.BlockSize)
 	line("blocks", "%d for files (%s), %d free (%s)", s.Blocks, space(s.Blocks), s.FreeBlocks, space(s.FreeBlocks))
 	line("inodes", "%d, %d free", s.Inodes, s.FreeInodes)
+	if s.Snapshots > 0 {
+		line("snapshots", "%d, which hold %d blocks (%s)", s.Snapshots, s.SnapshotBlocks, space(s.SnapshotBlocks))
+	}
 	if len(s.Layout) > 0 {
 		text.WriteString("\n")
 	}

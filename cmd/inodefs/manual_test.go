@@ -24,6 +24,9 @@ func TestManualNamesEveryFlag(t *testing.T) {
 	}
 	root := newRoot()
 	commands := append(root.Commands(), root)
+	for _, cmd := range root.Commands() {
+		commands = append(commands, cmd.Commands()...)
+	}
 	for name := range helpers {
 		commands = append(commands, newProgram(name))
 	}

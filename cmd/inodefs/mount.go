@@ -26,6 +26,7 @@ FUSE connection that a container runtime has mounted.
 
 Options for -o, separated by commas:
   ro, rw                 read-only, or writable (the default)
+  snapshot=NAME          mount that snapshot, read-only; the image may be mounted too
   allow_other            admit other users, subject to the files' permissions
   uid=N, gid=N           show every file as theirs, and leave the stored owners
   suid, dev              honour setuid bits, and device files (root only)
@@ -62,6 +63,7 @@ Words meant for mount(8), such as nofail, noauto, user and x-*, are ignored.`,
 	}
 	flags := cmd.Flags()
 	config.Place.Register(flags)
+	config.Place.RegisterSnapshot(flags)
 	flags.StringArrayVarP(&options, "options", "o", nil, "mount `OPTIONS`, as listed above")
 	flags.BoolVarP(&foreground, "foreground", "f", false, "stay until unmounted, and log to standard error")
 	flags.StringVar(&config.ProfileDir, "profile", "", "write CPU and heap profiles to `DIR`, at SIGUSR1 and at unmount")

@@ -32,6 +32,7 @@ func openForCommand(img *image.Flags, name string, opts fsys.Options) (*image.Vo
 func readsImage(cmd *cobra.Command, run func(files *fsys.FS, args []string) error) *cobra.Command {
 	var img image.Flags
 	img.Register(cmd.Flags())
+	img.RegisterSnapshot(cmd.Flags())
 	cmd.RunE = func(_ *cobra.Command, args []string) (err error) {
 		vol, err := openForCommand(&img, args[0], fsys.Options{ReadOnly: true})
 		if err != nil {

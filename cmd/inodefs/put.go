@@ -29,7 +29,7 @@ folder's contents. A file that is there already is replaced only by a whole copy
 		RunE: func(cmd *cobra.Command, args []string) (err error) {
 			vol, err := openForCommand(&img, args[0], fsys.Options{Holder: "inodefs put"})
 			if err != nil {
-				return err
+				return image.SuggestInstead(err, "or copy the files there")
 			}
 			defer vol.Finish(&err)
 			err = copyTree(cmd, args[0], transfer.ToFS(fsys.NewFS(vol), args[2]), transfer.FromHost(args[1]))

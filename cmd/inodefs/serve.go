@@ -70,7 +70,7 @@ func (f *serveFlags) serve(cmd *cobra.Command, name string) (err error) {
 
 	ctx, stop := cli.UntilDismissed(cmd.Context())
 	defer stop()
-	vol, err := f.image.Open(name, fsys.Options{Holder: "served on " + listener.Addr().String()})
+	vol, err := f.image.Hold(name, fsys.Options{Holder: "served on " + listener.Addr().String()})
 	if err != nil {
 		return err
 	}
@@ -78,6 +78,7 @@ func (f *serveFlags) serve(cmd *cobra.Command, name string) (err error) {
 	if config.HostKey, err = f.loadHostKey(); err != nil {
 		return err
 	}
+	vol.Share(nil)
 	config.Volume = vol.Volume
 	config.Layout = func(w io.Writer) error { return image.WriteLayout(w, vol.Volume) }
 	if vol.Writable() { // the server takes a format that fails for the loss of its volume

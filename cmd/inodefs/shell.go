@@ -43,6 +43,7 @@ is no prompt, and the first failure stops it; what was done before stays.
 	}
 	flags := s.Flags()
 	s.image.Register(flags)
+	s.image.RegisterSnapshot(flags)
 	flags.StringArrayVarP(&s.lines, "command", "c", nil, "run `COMMAND` and leave; may be repeated")
 	flags.Var(&s.create, "create", "first format a new image of this size")
 	flags.BoolVar(&s.readOnly, "read-only", false, "change no byte, and share the image with other readers")
@@ -50,6 +51,7 @@ is no prompt, and the first failure stops it; what was done before stays.
 }
 
 func (s *shellCommand) run(name string) (err error) {
+	s.readOnly = s.readOnly || s.image.Snapshot != ""
 	if s.Flags().Changed("create") {
 		if err := s.format(name); err != nil {
 			return err
@@ -57,7 +59,7 @@ func (s *shellCommand) run(name string) (err error) {
 	}
 	vol, err := openForCommand(&s.image, name, fsys.Options{ReadOnly: s.readOnly, Holder: "inodefs shell"})
 	if !s.readOnly {
-		err = image.SuggestReading(err, "--read-only")
+		err = image.SuggestReading(image.SuggestInstead(err, "or make changes there, and look with --read-only"), "--read-only")
 	}
 	if err != nil {
 		return err
@@ -101,6 +103,8 @@ func runShell(ctx context.Context, in shell.Interpreter, lines []string) error {
 
 func (s *shellCommand) format(name string) (err error) {
 	switch {
+	case s.image.Snapshot != "":
+		return cli.Usagef("--create and --snapshot cannot be given together")
 	case s.readOnly:
 		return cli.Usagef("--create and --read-only cannot be given together")
 	case s.create < layout.MinBlocks*layout.BlockSize:

@@ -32,7 +32,7 @@ space that its files need. The image keeps its size, and must not be mounted.`,
 			defer stop()
 			bytes, err := resize.Trim(ctx, dev.Device)
 			if err != nil {
-				return explainResize(args[0], dev, err)
+				return explainResize(args[0], dev.Diagnose(err))
 			}
 			_, err = fmt.Fprintf(cmd.OutOrStdout(), "%s: %s trimmed\n", cli.Escape(args[0]), cli.FormatSize(bytes))
 			return err

@@ -31,7 +31,7 @@ type Config struct {
 }
 
 // flagOptions stand for the flags of the same names, since fstab has only options.
-var flagOptions = []string{"offset", "partition", "subpartition", "sector-size", "log-level", "log-file"}
+var flagOptions = []string{"offset", "partition", "subpartition", "sector-size", "snapshot", "log-level", "log-file"}
 
 // inertOptions are meant for mount(8), or ask for what is so in any case.
 var inertOptions = []string{
@@ -71,6 +71,8 @@ func (c *Config) SetOptions(lists []string, flags *pflag.FlagSet) error {
 			}
 		}
 	}
+	// mount(8) passes rw unless it is told otherwise, so that is no conflict.
+	c.volume.ReadOnly = c.volume.ReadOnly || c.Place.Snapshot != ""
 	if c.noRecovery && !c.volume.ReadOnly {
 		return cli.Usagef("-o norecovery needs ro: an image must be recovered to be written")
 	}

@@ -53,6 +53,7 @@ func (c *Config) serve(signals chan<- os.Signal, use func(*fusefs.Server, *profi
 		return errors.Join(err, vol.Close())
 	}
 	defer server.Close()
+	vol.Share(server.Flush)
 	logrus.Debugf("%s: %s", c.Image, c.volume.Holder)
 	c.warnOfUnmappedRoot(vol.Volume)
 
@@ -66,11 +67,14 @@ func (c *Config) serve(signals chan<- os.Signal, use func(*fusefs.Server, *profi
 
 func (c *Config) open() (*image.Volume, error) {
 	c.volume.Holder = "mounted on " + absolute(c.Dir)
+	if c.volume.ReadOnly {
+		c.volume.Holder = "mounted read-only on " + absolute(c.Dir)
+	}
 	c.volume.Report = reporter(logrus.ErrorLevel, c.source())
 	if c.mount.Writeback {
 		c.volume.Now = fusefs.KernelTime
 	}
-	vol, err := c.Place.Open(c.Image, c.volume)
+	vol, err := c.Place.Hold(c.Image, c.volume)
 	if !c.volume.ReadOnly {
 		err = image.SuggestReading(err, "-o ro")
 	}

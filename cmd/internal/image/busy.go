@@ -6,10 +6,13 @@ import (
 	"fmt"
 	"io"
 	"os"
+	"slices"
+	"strings"
 	"time"
 
 	"github.com/sirupsen/logrus"
 
+	"github.com/inodefs/inodefs/cmd/internal/holder"
 	"github.com/inodefs/inodefs/disk"
 	"github.com/inodefs/inodefs/disk/layout"
 )
@@ -42,15 +45,41 @@ func openWhenFree(path string, opts disk.FileOptions) (*disk.File, error) {
 
 // inUse returns the error for a file that is locked.
 func (f *Flags) inUse(path string) error {
-	return fmt.Errorf("%s: %w by %s; unmount it or let that finish", path, disk.ErrLocked, f.holder(path))
+	return &inUseError{path, f.holder(path)}
+}
+
+type inUseError struct{ path, holder string }
+
+func (e *inUseError) Error() string {
+	return fmt.Sprintf("%s: %v by %s; unmount it or let that finish", e.path, disk.ErrLocked, e.holder)
+}
+func (*inUseError) Unwrap() error { return disk.ErrLocked }
+
+// SuggestInstead adds to the refusal of an image that a mount or a server is writing
+// how to do the same thing meanwhile.
+func SuggestInstead(err error, advice string) error {
+	if refusal, ok := errors.AsType[*inUseError](err); ok && served(refusal.path) {
+		return fmt.Errorf("%w; %s", err, advice)
+	}
+	return err
 }
 
 // holder says who has a file locked, as nearly as can be told from outside.
 func (f *Flags) holder(path string) string {
-	const unknown = "another program"
+	if claimant := f.claimant(path); claimant != "" {
+		return claimant
+	}
+	names := holder.Names(path)
+	slices.Sort(names)
+	return cmp.Or(strings.Join(names, " and "), "another program")
+}
+
+// claimant returns the writer that a locked file names, if it has one.
+func (f *Flags) claimant(path string) string {
+	const unknown = ""
 	if shared, err := disk.OpenFile(path, disk.FileOptions{ReadOnly: true}); err == nil {
 		_ = shared.Close() // nothing was written
-		return unknown + ", such as a read-only mount"
+		return unknown
 	}
 	file, err := os.Open(path)
 	if err != nil {
@@ -66,7 +95,7 @@ func (f *Flags) holder(path string) string {
 	if err != nil {
 		return unknown
 	}
-	return cmp.Or(layout.ReadHolder(dev, sb), unknown)
+	return layout.ReadHolder(dev, sb)
 }
 
 // unlocked is as much of a Device as reading a holder's name takes.

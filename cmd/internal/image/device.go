@@ -1,9 +1,10 @@
 // Package image turns a command's IMAGE argument, and the flags that go with
 // it, into a device or an open volume.
 //
-// It refuses an image that another program is using, and says which; it waits
-// for one that another program is closing. Each of its errors begins with the
-// image's name and, where there is one, ends with the way out.
+// It reaches an image that a mount or a server holds through that process. It refuses
+// one that any other program is using, and says which; it waits for one that is being
+// closed. Each of its errors begins with the image's name and, where there is one,
+// ends with the way out.
 package image
 
 import (
@@ -14,6 +15,7 @@ import (
 	"github.com/spf13/pflag"
 
 	"github.com/inodefs/inodefs/cmd/internal/cli"
+	"github.com/inodefs/inodefs/cmd/internal/holder"
 	"github.com/inodefs/inodefs/disk"
 )
 
@@ -23,6 +25,10 @@ type Flags struct {
 
 	Partition, Subpartition Slot       // of the disk that begins at Offset
 	SectorSize              SectorSize // of that disk; zero to find out
+
+	Snapshot SnapshotName // to read in place of the volume
+
+	exclusive bool // see Hold
 }
 
 // Register adds the flags to a command's.
@@ -72,6 +78,9 @@ func (f *Flags) openWhole(name string, opts disk.FileOptions) (disk.Device, erro
 	}
 	file, err := openWhenFree(name, opts)
 	switch {
+	case err == nil && !opts.ReadOnly && !f.exclusive && marked(name, (*holder.Image).AnySnapshotMarked):
+		_ = file.Close() // a snapshot's reader is about to take it again
+		return nil, f.inUse(name)
 	case err == nil:
 		return file, nil
 	case errors.Is(err, disk.ErrLocked):

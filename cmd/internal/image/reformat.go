@@ -30,6 +30,7 @@ func (v *Volume) Reformat() error {
 	if err != nil {
 		return Explain(name, err)
 	}
+	shared := v.sharing.hangUp()
 	if err := old.Close(); err != nil {
 		return Explain(name, err)
 	}
@@ -40,6 +41,8 @@ func (v *Volume) Reformat() error {
 	if err != nil {
 		return Explain(name, err)
 	}
-	v.Volume = fresh
+	if v.Volume = fresh; shared {
+		v.Share(v.sharing.settle)
+	}
 	return nil
 }

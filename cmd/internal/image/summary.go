@@ -27,6 +27,9 @@ type Summary struct {
 	Inodes     uint64 `json:"inodes"`
 	FreeInodes uint64 `json:"free_inodes"`
 
+	Snapshots      int    `json:"snapshots"`
+	SnapshotBlocks uint64 `json:"snapshot_blocks"`
+
 	Layout []Region `json:"layout,omitempty"`
 }
 
@@ -45,22 +48,26 @@ var regionNames = [...]string{
 
 // Summarize describes an open volume.
 func Summarize(vol fsys.Volume) (Summary, error) {
+	statFS, snapshots := vol.StatFS, []fsys.Snapshot(nil)
 	if opened, ok := vol.(*Volume); ok {
 		vol = opened.Volume
+		// An instant knows nothing of the snapshots, but its holder does.
+		if k := opened.keeper(); k != nil {
+			statFS = k.StatFS
+			snapshots, _ = k.Snapshots() // damage to them is for check to tell
+		}
 	}
-	usage, err := vol.StatFS()
+	usage, err := statFS()
 	s := Summary{
 		Format: "minix", BlockSize: usage.BlockSize,
 		Blocks: usage.Blocks, FreeBlocks: usage.FreeBlocks, Inodes: usage.Inodes, FreeInodes: usage.FreeInodes,
+		Snapshots: len(snapshots), SnapshotBlocks: usage.SnapshotBlocks,
 	}
 	if engine, ok := vol.(interface{ Superblock() *layout.Superblock }); ok {
 		sb := engine.Superblock()
 		s.Format, s.Version, s.Label, s.UUID = "inodefs", layout.Version, sb.Label, FormatUUID(sb.UUID)
 		s.Size = layout.Addr(sb.Blocks).Offset()
-		// JSON has no room for a year past 9999.
-		if created := time.Unix(sb.Created, 0).UTC(); created.Year() >= 0 && created.Year() <= 9999 {
-			s.Created = created
-		}
+		s.Created = cli.JSONTime(time.Unix(sb.Created, 0))
 		for i, run := range sb.Fixed() {
 			s.Layout = append(s.Layout, Region{regionNames[i], uint64(run.Start), run.Count})
 		}

@@ -7,7 +7,6 @@ import (
 	"github.com/sirupsen/logrus"
 
 	"github.com/inodefs/inodefs/cmd/internal/cli"
-	"github.com/inodefs/inodefs/disk"
 	"github.com/inodefs/inodefs/fsys"
 	"github.com/inodefs/inodefs/fsys/minix"
 )
@@ -19,12 +18,14 @@ type Volume struct {
 
 	name    string
 	options fsys.Options // as it was opened with
+	sharing sharing
 }
 
 // Open opens the volume in an image. Unless opts says otherwise, damage is
-// reported to the log. A MINIX volume opens read-only whatever opts says.
+// reported to the log. A MINIX volume or a snapshot opens read-only whatever opts
+// says. A reader of an image that a mount or a server holds gets one instant of it.
 func (f *Flags) Open(name string, opts fsys.Options) (*Volume, error) {
-	dev, err := f.OpenDevice(name, disk.FileOptions{ReadOnly: opts.ReadOnly || f.namesMinix(name)})
+	dev, err := f.openFor(name, opts)
 	if err != nil {
 		return nil, err
 	}
@@ -48,6 +49,8 @@ func (f *Flags) Open(name string, opts fsys.Options) (*Volume, error) {
 // Close closes the volume and then its device.
 func (v *Volume) Close() (err error) {
 	v.Device.MarkClosing()
+	v.sharing.hangUp()
+	defer v.sharing.close()
 	defer cli.Close(v.Device, &err)
 	return v.Volume.Close()
 }

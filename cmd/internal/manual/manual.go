@@ -17,7 +17,7 @@ import (
 // Write puts a program's files under share, laid out as /usr/share is.
 func Write(root *cobra.Command, share string) error {
 	files := map[string]string{}
-	for _, cmd := range append(subcommands(root), root) {
+	for _, cmd := range family(root) {
 		files["man/man"+section(cmd)+"/"+pageName(cmd)+"."+section(cmd)] = page(cmd)
 	}
 	if name := root.Name(); !isHelper(root) {
@@ -39,6 +39,15 @@ func Write(root *cobra.Command, share string) error {
 		}
 	}
 	return nil
+}
+
+// family returns a command and all that are below it.
+func family(cmd *cobra.Command) []*cobra.Command {
+	all := []*cobra.Command{cmd}
+	for _, sub := range subcommands(cmd) {
+		all = append(all, family(sub)...)
+	}
+	return all
 }
 
 // subcommands leaves out those that are hidden, and help.
