@@ -128,7 +128,7 @@ $(STAGE)/share: $(SOURCES)
 
 # The long runs, which CI leaves out.
 
-SOAKS    := soak-crashes soak-kills soak-model soak-mount soak-pauses soak-repair soak-resize
+SOAKS    := soak-backups soak-crashes soak-kills soak-model soak-mount soak-pauses soak-repair soak-resize
 STATES   ?= 1000000
 SEED     ?= $(shell date +%s)
 FUZZTIME ?= 10m
@@ -142,10 +142,13 @@ bench: build ## time inodefs beside its peers; BENCHFLAGS=-h lists the choices
 
 soak: $(SOAKS) ## run every soak-* target
 
+soak-backups: ## take 50 backups under busy sqlite and git, in each cache mode
+	INODEFS_BACKUPS=50 $(GO) test -count=1 -v -timeout 1h -run TestBackupsOfABusyMount ./integration
+
 soak-crashes: ## check STATES crash states, from SEED on
 	$(GO) test -count=1 -v -timeout 0 ./fsys/internal/testing/crashtest -run 'RandomWorkloads|ConcurrentWriters' -states $(STATES) -seed $(SEED)
 
-soak-kills: ## kill a real daemon 200 times under a copy
+soak-kills: ## kill a real daemon 200 times under a copy, and 200 times under snapshots
 	INODEFS_KILLS=200 $(GO) test -count=1 -v -timeout 1h -run TestKilledDaemon ./integration
 
 soak-model: ## hold the engine to its model for 8,000 random workloads

@@ -44,6 +44,7 @@ var userTests = []string{
 	"TestProgramRunsFromTheMount",
 	"TestSQLiteWritersShareAWriteAheadLog",
 	"TestFullImageEmptiesAndFillsAgain",
+	"TestSnapshotHoldsWhatTheKernelHad",
 }
 
 func TestOrdinaryUserMounts(t *testing.T) {
