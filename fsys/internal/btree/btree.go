@@ -137,6 +137,19 @@ func (t *Tree) Scan(first, limit uint64, visit func(layout.Item) bool) error {
 	return nil
 }
 
+// EachOnPath calls visit for each node below the root on the way to key. It returns
+// the first key of the next leaf, which is above layout.MaxKey after the last.
+func (t *Tree) EachOnPath(key uint64, visit func(layout.Addr)) (next uint64, _ error) {
+	var p path
+	if err := t.descend(&p, key); err != nil {
+		return 0, err
+	}
+	for _, s := range p.steps[1 : p.depth+1] {
+		visit(s.addr)
+	}
+	return p.leaf().limit, nil
+}
+
 // EachBlock calls visit for each node below the root, after its children.
 func (t *Tree) EachBlock(visit func(layout.Addr) error) error {
 	return t.eachBelow(&step{node: t.Root, limit: noLimit}, visit)
