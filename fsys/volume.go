@@ -29,6 +29,10 @@ const (
 // ErrNoXattr reports that an inode has no extended attribute of that name.
 const ErrNoXattr = volume.ErrNoXattr
 
+// ErrNoInodes reports that a volume holds as many files as it can, however many
+// blocks are free. It wraps ENOSPC.
+var ErrNoInodes = volume.ErrNoInodes
+
 // Attr is what stat(2) tells of an inode. Its fields are with [volume.Attr].
 type Attr = volume.Attr
 

@@ -28,6 +28,9 @@ func inoOf(n fs.InodeEmbedder) fsys.Ino { return fsys.Ino(n.EmbeddedInode().Stab
 // entry replies with an inode on which the volume has just taken a hold.
 func (n *node) entry(ctx context.Context, attr *fsys.Attr, err error, out *fuse.EntryOut) (*fs.Inode, syscall.Errno) {
 	if err != nil {
+		if errors.Is(err, fsys.ErrNoInodes) && !n.toldNoInodes.Swap(true) {
+			n.kernel.report(err) // the caller hears only that there is no space
+		}
 		return nil, errno(err)
 	}
 	if attr.Ino == fsys.RootIno { // a damaged directory's entry, which would displace the root's node

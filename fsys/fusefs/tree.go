@@ -26,6 +26,8 @@ type tree struct {
 	inodes *inodeTable
 	late   lateWrites
 
+	toldNoInodes atomic.Bool
+
 	kernel *notifier
 	loop   *loop
 }

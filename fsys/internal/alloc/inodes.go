@@ -4,6 +4,7 @@ import (
 	"slices"
 
 	"github.com/inodefs/inodefs/disk/layout"
+	"github.com/inodefs/inodefs/fsys/internal/volume"
 )
 
 // TakeInode allocates the lowest free inode, whose slot is all zeros, and gives
@@ -15,7 +16,7 @@ func (tx *Tx) TakeInode() (ino, generation uint64, err error) {
 	}
 	switch state.UsedInodes {
 	case tx.sb.Inodes:
-		return 0, 0, errNoSpace
+		return 0, 0, volume.ErrNoInodes
 	case state.InodeHigh:
 		ino, err = tx.extendInodes()
 	default:
