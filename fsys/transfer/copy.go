@@ -16,6 +16,7 @@ import (
 	"errors"
 	"io/fs"
 	"maps"
+	"slices"
 	"syscall"
 	"time"
 
@@ -72,6 +73,18 @@ type Options struct {
 	// holds the volume.
 	Image fs.FileInfo
 
+	// Exclude, if set, is asked about each file below the top, by its path from
+	// there. A file that it picks is left out, a directory with all that it holds.
+	// It may be asked more than once, and from several goroutines.
+	Exclude func(path string, isDir bool) bool
+
+	// FillHoles copies holes as zeros, for a reader that knows no sparse files.
+	FillHoles bool
+
+	// Copied, if set, is told of each file once it is copied, and of a directory
+	// before its contents, by the name that an error would give it in the source.
+	Copied func(name string)
+
 	// Progress is told of the bytes of data as they are copied.
 	Progress func(bytes int64)
 
@@ -117,7 +130,7 @@ type copier struct {
 
 func (c *copier) run(wantData bool) error {
 	c.buffer = make([]byte, chunkSize)
-	err := c.src.walk(walkOptions{wantData: wantData, image: c.opts.Image, warn: c.opts.Warn}, c.visit)
+	err := c.src.walk(walkOptions{wantData: wantData, image: c.opts.Image, warn: c.opts.Warn, exclude: c.opts.Exclude}, c.visit)
 	if err != nil {
 		return err
 	}
@@ -134,6 +147,9 @@ func (c *copier) visit(e *entry) error {
 	if err := c.climbTo(e.depth); err != nil {
 		return err
 	}
+	if e.excludedBy(c.opts.Exclude) {
+		return nil
+	}
 	err := e.vet()
 	if errors.Is(err, errIsImage) && e.depth > 0 {
 		c.opts.Warn(c.sourceError(e, err))
@@ -143,6 +159,9 @@ func (c *copier) visit(e *entry) error {
 		err = c.sourceError(e, err)
 	} else {
 		err = c.deliver(e)
+	}
+	if err == nil && c.opts.Copied != nil {
+		c.opts.Copied(c.src.describe(e.path))
 	}
 	if e.depth == 0 {
 		return err
@@ -203,16 +222,18 @@ func (c *copier) climbTo(depth int) error {
 
 // tolerate returns a file's error if it must end the copy, and else reports it.
 func (c *copier) tolerate(err error) error {
-	if err == nil || c.opts.Skip == nil || c.ctx.Err() != nil {
+	if err == nil || c.opts.Skip == nil || c.ctx.Err() != nil || IsFinal(err) {
 		return err
-	}
-	for _, final := range []error{syscall.ENOSPC, syscall.EDQUOT, syscall.EROFS, syscall.ESTALE} {
-		if errors.Is(err, final) {
-			return err
-		}
 	}
 	c.opts.Skip(err)
 	return nil
+}
+
+// IsFinal reports whether an error says that one end of a copy is full or broken,
+// so that no other file would fare better.
+func IsFinal(err error) bool {
+	final := []error{syscall.ENOSPC, syscall.EDQUOT, syscall.EROFS, syscall.ESTALE}
+	return slices.ContainsFunc(final, func(cause error) bool { return errors.Is(err, cause) })
 }
 
 func (c *copier) sourceError(e *entry, err error) error {

@@ -38,6 +38,9 @@ func (c *copier) withData(e *entry, use func(*data) error) error {
 	if opened.closer != nil {
 		defer func() { _ = opened.closer.Close() }() // it was only read
 	}
+	if c.opts.FillHoles {
+		opened = opened.filled(e.Size)
+	}
 	return use(&data{opened, c, e})
 }
 

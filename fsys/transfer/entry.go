@@ -69,6 +69,9 @@ type walkOptions struct {
 	wantData bool        // most files will be opened, so reading ahead pays
 	image    fs.FileInfo // see Options.Image
 	warn     func(error) // see Options.Warn
+
+	// A source need not read what this picks, and need not leave it out either.
+	exclude func(path string, isDir bool) bool
 }
 
 func topEntry() *entry { return &entry{path: "."} }
@@ -79,6 +82,10 @@ func (e *entry) child(name string) *entry {
 		child.path = e.path + "/" + name
 	}
 	return child
+}
+
+func (e *entry) excludedBy(exclude func(path string, isDir bool) bool) bool {
+	return exclude != nil && e.depth > 0 && exclude(e.path, e.Mode.IsDir())
 }
 
 // vet returns the reason, if there is one, why an entry cannot be copied.

@@ -92,6 +92,11 @@ func (w *hostWalk) deal(e *entry, isDir bool) bool {
 	var children []fs.DirEntry
 	if isDir {
 		e.Mode = fsys.TypeDir
+	}
+	if e.excludedBy(w.opts.exclude) {
+		return true
+	}
+	if isDir {
 		if e.err = e.vet(); e.err == nil {
 			e.err = reach(w.describe(e.path), func(path string) (err error) {
 				children, err = os.ReadDir(path)

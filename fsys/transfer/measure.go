@@ -40,7 +40,7 @@ func Measure(ctx context.Context, src Source, opts Options) (Totals, error) {
 	if !opts.Epoch.IsZero() {
 		m.digest = sha256.New()
 	}
-	opts.Warn, opts.Progress = func(error) {}, nil
+	opts.Warn, opts.Progress, opts.Copied = func(error) {}, nil, nil
 	c := &copier{ctx: ctx, src: src, sink: m, opts: opts, firstName: map[fileID]string{}}
 	err := m.end(c.run(m.digest != nil))
 	return m.Totals, err

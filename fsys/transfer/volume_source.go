@@ -24,12 +24,12 @@ func FromFS(f *fsys.FS, path string) Source { return &volumeSource{f, path} }
 func (s *volumeSource) topName() string             { return baseName(s.path) }
 func (s *volumeSource) describe(path string) string { return below(s.path, path) }
 
-func (s *volumeSource) walk(_ walkOptions, visit func(*entry) error) error {
+func (s *volumeSource) walk(opts walkOptions, visit func(*entry) error) error {
 	top, err := attrOf(s.fs.Lstat(s.path))
 	if err != nil {
 		return pathError(s.path, err)
 	}
-	w := volumeWalk{vol: s.fs.Volume(), visit: visit, met: map[fsys.Ino]bool{}}
+	w := volumeWalk{vol: s.fs.Volume(), visit: visit, exclude: opts.exclude, met: map[fsys.Ino]bool{}}
 	e := topEntry()
 	e.Attr = top
 	return w.descend(e)
@@ -43,13 +43,17 @@ func attrOf(info fs.FileInfo, err error) (fsys.Attr, error) {
 }
 
 type volumeWalk struct {
-	vol   fsys.Volume
-	visit func(*entry) error
-	met   map[fsys.Ino]bool // directories, each of which has one name in a sound volume
+	vol     fsys.Volume
+	visit   func(*entry) error
+	exclude func(path string, isDir bool) bool
+	met     map[fsys.Ino]bool // directories, each of which has one name in a sound volume
 }
 
 // descend visits an entry whose Attr is known, and all below it.
 func (w *volumeWalk) descend(e *entry) error {
+	if e.excludedBy(w.exclude) {
+		return nil
+	}
 	var names []string
 	if e.err = e.vet(); e.err == nil {
 		names, e.err = w.read(e)
