@@ -50,6 +50,12 @@ func (sb *Superblock) supersededBy(block []byte) bool {
 	return [16]byte(block[uuidOffset:]) == sb.UUID && ReadHeader(block).Commit > sb.Sequence
 }
 
+// SameVolume reports whether two superblocks are of one volume. Its UUID may have been
+// changed, but its keys never are.
+func (sb *Superblock) SameVolume(other *Superblock) bool {
+	return sb.UUID == other.UUID || sb.HashKey == other.HashKey && sb.Salt == other.Salt
+}
+
 // replacedOn reports whether sb is what is left of a volume over which a smaller
 // one has been written: whether both claim blocks are sealed with some other salt.
 // A CRC is linear, so their checksums are then wrong by the same bits.

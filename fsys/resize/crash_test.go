@@ -46,6 +46,8 @@ var scenarios = map[string]scenario{
 	"grow a full volume": {populated(4*mib, true), resizing(to(4*mib + 20*block))},
 	"shrink":             {scatteredSmall, resizing(to(3 * mib))},
 	"shrink in rounds":   {populated(16<<30, false), resizing(minimum)},
+	"add inodes":         {scatteredSmall, resizing(inodes(3000))},
+	"drop inodes":        {scatteredSmall, resizing(inodes(600))},
 	"trim": {scatteredSmall, func(t *testing.T, dev disk.Device) error {
 		_, err := resize.Trim(t.Context(), dev)
 		return err

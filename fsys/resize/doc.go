@@ -1,5 +1,6 @@
 // Package resize changes the size of a volume, and gives its free blocks back to the
-// device. One that is open, or has snapshots, can only grow.
+// device. One that is open, or has snapshots, can only grow. It also changes the number
+// of inodes, the label and the UUID.
 //
 // A resize is planned as a short series of geometries, each a valid volume, and
 // reaches each from the one before in three stages:
@@ -14,7 +15,7 @@
 // the old size, the new, or one between, on a device that may be longer. Running
 // the same resize again finishes it. Inodes keep their numbers.
 //
-// Both operations destroy whatever the block bitmap calls free, so both refuse
+// Resizing and trimming destroy whatever the block bitmap calls free, so they refuse
 // a volume whose metadata does not pass a check. Data is verified as it moves
 // and keeps its checksums: a damaged block stops the resize where it is.
 package resize

@@ -23,13 +23,14 @@ func Grow(ctx context.Context, e *fsys.Engine, opts Options) (result Result, _ e
 	if err != nil {
 		return result, err
 	}
-	err = errors.Join(requireSound(ctx, instant), instant.Close())
+	err = errors.Join(requireSound(ctx, instant, opts.Stages), instant.Close())
 	unchecked := errors.Is(err, syscall.ESTALE)
 	if err != nil && !unchecked {
 		return result, err
 	}
 	err = engine.AtRest(e, func(rest engine.Rest) error {
 		v := &volume{ctx: ctx, dev: &reserving{Resizer: rest.Device, host: rest.Host}, sb: &rest.Superblock, switched: rest.Switched}
+		v.meter.tell = opts.Stages
 		if unchecked {
 			if err := v.requireSoundAtRest(); err != nil {
 				return err
@@ -50,7 +51,7 @@ func (v *volume) requireSoundAtRest() error {
 		return err
 	}
 	// Nothing changes, so the past of the last commit needs no copies.
-	return requireSound(v.ctx, snapshot.NewPast(v.dev, v.sb, head.Commit, nil).Device(v.dev.Info().Name))
+	return requireSound(v.ctx, snapshot.NewPast(v.dev, v.sb, head.Commit, nil).Device(v.dev.Info().Name), v.meter.tell)
 }
 
 // A reserving device asks its host for space before each write. A write that failed

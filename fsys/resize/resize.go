@@ -8,6 +8,7 @@ import (
 
 	"github.com/inodefs/inodefs/disk"
 	"github.com/inodefs/inodefs/disk/layout"
+	"github.com/inodefs/inodefs/fsys/check"
 )
 
 // Options say what size a volume is to have. The zero value fills the device.
@@ -18,8 +19,19 @@ type Options struct {
 	// Minimum shrinks the volume as far as it can go, whatever the Size.
 	Minimum bool
 
+	// KeepSize leaves the size as it is, whatever the Size.
+	KeepSize bool
+
+	// Inodes, unless it is zero, is how many inodes the volume is to have. It cannot be
+	// less than the highest number in use. Otherwise they follow the size.
+	Inodes uint64
+
 	// Progress, if set, is told of each piece of file data that has moved.
 	Progress func(bytes int64)
+
+	// Stages, if set, is told how far each stage has come: "checking", and then in each
+	// round "moving" and "rebuilding". The totals are estimates.
+	Stages func(check.Progress)
 }
 
 // A Result gives a volume's geometry before and after.
@@ -47,7 +59,7 @@ func (*TooSmallError) Unwrap() error { return syscall.ENOSPC }
 // other error, or if ctx is cancelled, the volume is as a crash would leave it.
 func Resize(ctx context.Context, dev disk.Device, opts Options) (Result, error) {
 	var result Result
-	err := withVolume(ctx, dev, "resizing", func(v *volume) error { return v.resize(opts, &result) })
+	err := withVolume(ctx, dev, "resizing", opts.Stages, func(v *volume) error { return v.resize(opts, &result) })
 	return result, err
 }
 
@@ -62,6 +74,8 @@ func (v *volume) resize(opts Options, result *Result) error {
 	switch {
 	case opts.Minimum:
 		blocks = c.minimum()
+	case opts.KeepSize:
+		blocks = c.Blocks
 	case opts.Size == 0:
 		blocks = uint64(v.dev.Info().Size) / layout.BlockSize
 	}
@@ -71,6 +85,11 @@ func (v *volume) resize(opts Options, result *Result) error {
 	steps, ok := c.plan(blocks)
 	if !ok {
 		return c.refuse(blocks)
+	}
+	if opts.Inodes != 0 {
+		if steps, err = c.planInodes(steps, opts.Inodes, v.immovable()); err != nil {
+			return err
+		}
 	}
 
 	size := layout.Addr(blocks).Offset()
@@ -88,6 +107,9 @@ func (v *volume) resize(opts Options, result *Result) error {
 		if err := v.switchTo(&g, c.highest); err != nil {
 			return err
 		}
+	}
+	if opts.KeepSize && !opts.Minimum {
+		return nil
 	}
 	return v.cutDevice(size)
 }
@@ -114,7 +136,7 @@ func (v *volume) cutDevice(size int64) error {
 		return err
 	}
 	last := layout.Addr(have/layout.BlockSize - 1)
-	if old, err := layout.ReadCopy(v.dev, last); err != nil || old.UUID != v.sb.UUID {
+	if old, err := layout.ReadCopy(v.dev, last); err != nil || !old.SameVolume(v.sb) {
 		return nil
 	}
 	if err := v.eraseFormerCopy(last); err != nil {

@@ -1,6 +1,7 @@
 package resize
 
 import (
+	"github.com/inodefs/inodefs/disk"
 	"github.com/inodefs/inodefs/disk/layout"
 	"github.com/inodefs/inodefs/fsys/internal/room"
 )
@@ -22,6 +23,7 @@ func (v *volume) switchTo(g *layout.Geometry, highest uint64) error {
 	state.BitmapHigh = min(state.BitmapHigh, g.BitmapBlocks())
 	state.FreeBlocks = g.DataBlocks() - (v.sb.DataBlocks() - v.state.FreeBlocks)
 
+	v.meter.begin("rebuilding", v.toBuild(g, &state))
 	if err := v.buildInodeTables(g, state.InodeHigh); err != nil {
 		return err
 	}
@@ -58,6 +60,18 @@ func (v *volume) switchTo(g *layout.Geometry, highest uint64) error {
 		v.switched(*g)
 	}
 	return v.retire(old)
+}
+
+// toBuild estimates how many blocks of tables a switch to g writes.
+func (v *volume) toBuild(g *layout.Geometry, state *layout.State) uint64 {
+	blocks := 1 + state.BitmapHigh
+	if g.InodeTable.Start != v.sb.InodeTable.Start {
+		blocks += disk.DivideUp(state.InodeHigh, layout.InodesPerBlock)
+	}
+	if g.Checksums.Start != v.sb.Checksums.Start {
+		blocks += disk.DivideUp(g.DataBlocks()-state.FreeBlocks, layout.ChecksumsPerBlock)
+	}
+	return blocks
 }
 
 // copyBlock moves one block of a table, if the table moves.

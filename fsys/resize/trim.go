@@ -5,6 +5,7 @@ import (
 
 	"github.com/inodefs/inodefs/disk"
 	"github.com/inodefs/inodefs/disk/layout"
+	"github.com/inodefs/inodefs/fsys/check"
 	"github.com/inodefs/inodefs/fsys/internal/room"
 )
 
@@ -13,8 +14,20 @@ import (
 // their size in bytes, whether or not the device had them stored. The error
 // wraps errors.ErrUnsupported if the device cannot discard.
 func Trim(ctx context.Context, dev disk.Device) (int64, error) {
+	return TrimWith(ctx, dev, TrimOptions{})
+}
+
+// TrimOptions are the variants of TrimWith.
+type TrimOptions struct {
+	// Stages, if set, is told how far each stage has come: "checking", then "trimming".
+	Stages func(check.Progress)
+}
+
+// TrimWith is Trim with options.
+func TrimWith(ctx context.Context, dev disk.Device, opts TrimOptions) (int64, error) {
 	var blocks uint64
-	err := withVolume(ctx, dev, "trimming", func(v *volume) error {
+	err := withVolume(ctx, dev, "trimming", opts.Stages, func(v *volume) error {
+		v.meter.begin("trimming", v.sb.Blocks-(v.sb.DataBlocks()-v.state.FreeBlocks))
 		d := &discarder{v: v}
 		defer func() { blocks = d.blocks }()
 		if err := v.trim(d); err != nil {
@@ -89,6 +102,7 @@ func (d *discarder) finish() error {
 	if d.err == nil {
 		if d.err = d.v.discard(d.pending); d.err == nil {
 			d.blocks += d.pending.Count
+			d.v.meter.advance(int64(d.pending.Count) * layout.BlockSize)
 		}
 	}
 	d.pending = layout.Run{}

@@ -25,12 +25,13 @@ type volume struct {
 	host  disk.Device // below the claim
 	sb    *layout.Superblock
 	state layout.State
+	meter meter
 
 	switched func(layout.Geometry) // set if the volume is open, to tell its engine
 }
 
 // withVolume runs work on the volume of dev, once that is known to be sound.
-func withVolume(ctx context.Context, dev disk.Device, holder string, work func(*volume) error) (err error) {
+func withVolume(ctx context.Context, dev disk.Device, holder string, stages func(check.Progress), work func(*volume) error) (err error) {
 	if dev.Info().ReadOnly {
 		return syscall.EROFS
 	}
@@ -42,11 +43,11 @@ func withVolume(ctx context.Context, dev disk.Device, holder string, work func(*
 	if err != nil {
 		return err
 	}
-	if err := requireSound(ctx, dev); err != nil {
+	if err := requireSound(ctx, dev, stages); err != nil {
 		return err
 	}
 
-	v := &volume{ctx: ctx, host: dev}
+	v := &volume{ctx: ctx, host: dev, meter: meter{tell: stages}}
 	if v.dev, err = room.Acquire(dev, sb, holder, room.Options{}); err != nil {
 		return err
 	}
@@ -62,8 +63,8 @@ func withVolume(ctx context.Context, dev disk.Device, holder string, work func(*
 	return work(v)
 }
 
-func requireSound(ctx context.Context, dev disk.Device) error {
-	report, err := check.Run(ctx, dev, check.Options{})
+func requireSound(ctx context.Context, dev disk.Device, stages func(check.Progress)) error {
+	report, err := check.Run(ctx, dev, check.Options{Progress: stages})
 	if err == nil && len(report.Faults) > 0 {
 		err = fmt.Errorf("%w: %v", ErrDamaged, report.Faults[0])
 	}
@@ -109,6 +110,7 @@ func (v *volume) write(ref layout.Ref, block []byte, commit uint64) error {
 	ref.Put(block)
 	layout.Seal(block, v.sb.Salt, commit)
 	_, err := v.dev.WriteAt(block, ref.Addr.Offset())
+	v.meter.advance(layout.BlockSize)
 	return err
 }
 

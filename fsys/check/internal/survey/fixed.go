@@ -26,7 +26,7 @@ func (r *Reader) VerifySuperblock(addr layout.Addr) error {
 	switch sb, err := layout.DecodeSuperblock(block, addr); {
 	case layout.IsDamage(err):
 		return err
-	case err != nil || *sb != *r.Super && (sb.UUID != r.Super.UUID || sb.Sequence >= r.Super.Sequence):
+	case err != nil || *sb != *r.Super && (!sb.SameVolume(r.Super) || sb.Sequence >= r.Super.Sequence):
 		return ref.Damaged("it disagrees with the other copy")
 	}
 	return nil
