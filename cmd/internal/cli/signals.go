@@ -2,8 +2,12 @@ package cli
 
 import (
 	"context"
+	"errors"
+	"fmt"
+	"io"
 	"os"
 	"os/signal"
+	"sync"
 	"syscall"
 )
 
@@ -28,4 +32,37 @@ func UntilDismissed(ctx context.Context) (context.Context, context.CancelFunc) {
 		stopHangups()
 		stop()
 	}
+}
+
+// Interrupted returns err, unless a signal has stopped the work through ctx. It then
+// returns an error that says what state the work is left in, and what to run next.
+func Interrupted(ctx context.Context, err error, state string) error {
+	if err == nil || ctx.Err() == nil && !errors.Is(err, errInterrupted) {
+		return err
+	}
+	return fmt.Errorf("%w; %s", errInterrupted, state)
+}
+
+var errInterrupted = errors.New("interrupted")
+
+// Stream returns a reader of r that fails as soon as ctx ends, even while r gives
+// nothing. Control-C also ends the other programs of a pipeline, so an end of r that
+// comes with a signal is an error too: the stream is not whole.
+func Stream(ctx context.Context, r io.Reader) io.ReadCloser {
+	signals := make(chan os.Signal, 1)
+	signal.Notify(signals, os.Interrupt, syscall.SIGTERM)
+	stopWatching := sync.OnceFunc(func() { signal.Stop(signals) }) // which first delivers those on their way
+	out, in := io.Pipe()
+	context.AfterFunc(ctx, func() {
+		in.CloseWithError(context.Cause(ctx))
+		stopWatching()
+	})
+	go func() {
+		_, err := io.Copy(in, r)
+		if stopWatching(); len(signals) > 0 {
+			err = errInterrupted
+		}
+		in.CloseWithError(err)
+	}()
+	return out
 }

@@ -18,6 +18,16 @@ func IsTerminal(w io.Writer) bool {
 	return ok && term.IsTerminal(int(file.Fd()))
 }
 
+// widthOf returns the columns of a terminal, or 80 if they are unknown.
+func widthOf(w io.Writer) int {
+	if file, ok := w.(*os.File); ok {
+		if width, _, err := term.GetSize(int(file.Fd())); err == nil && width > 0 {
+			return width
+		}
+	}
+	return 80
+}
+
 // Escape spells out, as Go would, whatever in s could drive a terminal or
 // disguise a name: control characters, changes of direction and broken UTF-8.
 func Escape(s string) string {
