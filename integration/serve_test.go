@@ -22,6 +22,7 @@ type served struct {
 	t           *testing.T
 	dir, image  string
 	port        string
+	host        string
 	fingerprint string
 	process     *exec.Cmd
 }
@@ -67,7 +68,7 @@ func (s *served) start(flags ...string) {
 	var address string
 	_, err = fmt.Fscanf(bufio.NewReader(stdout), "listening on %s\nhost key %s\n", &address, &s.fingerprint)
 	must(s.t, err)
-	_, s.port, err = net.SplitHostPort(address)
+	s.host, s.port, err = net.SplitHostPort(address)
 	must(s.t, err)
 	config := fmt.Sprintf("Host *\nHostName 127.0.0.1\nPort %s\nIdentityFile %s/%%n\nIdentitiesOnly yes\nIdentityAgent none\nBatchMode yes\nLogLevel INFO\n"+
 		"UserKnownHostsFile %[2]s/known_hosts\nGlobalKnownHostsFile /dev/null\nStrictHostKeyChecking accept-new\n", s.port, s.dir)

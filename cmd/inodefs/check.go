@@ -25,6 +25,7 @@ const (
 	fsckDamaged  = 4
 	fsckFailed   = 8
 	fsckMisuse   = 16
+	fsckStopped  = 32
 )
 
 func newCheck() *cobra.Command {
@@ -39,7 +40,7 @@ func newCheck() *cobra.Command {
 Only --repair changes the image. A crash leaves nothing to check or repair.
 
 The status is 0 if the image is clean, 1 if it was repaired, 4 if damage is left,
-8 if the check could not run, and 16 for misuse.`,
+8 if the check could not run, 16 for misuse, and 32 if it was interrupted.`,
 		Example: "  inodefs check disk.img\n  inodefs check --data --json disk.img\n  inodefs check --repair disk.img",
 		Args:    cli.Args("IMAGE"),
 		RunE: func(cmd *cobra.Command, args []string) error {
@@ -49,9 +50,12 @@ The status is 0 if the image is clean, 1 if it was repaired, 4 if damage is left
 			}
 			out := bufio.NewWriter(cmd.OutOrStdout())
 			if asJSON {
-				err = cli.WriteJSON(out, report)
+				err = cli.WriteJSON(out, struct {
+					*check.Report
+					DataRead bool `json:"data_read"`
+				}{report, opts.Data || opts.Repair})
 			} else {
-				writeReport(out, cli.Escape(args[0]), report, opts.Repair)
+				writeReport(out, cli.Escape(args[0]), report, opts)
 			}
 			switch err = errors.Join(err, out.Flush()); {
 			case err != nil:
@@ -68,7 +72,9 @@ The status is 0 if the image is clean, 1 if it was repaired, 4 if damage is left
 	img.Register(cmd.Flags())
 	img.RegisterSnapshot(cmd.Flags())
 	cmd.Flags().BoolVar(&opts.Data, "data", false, "read and verify the data of every file too")
-	cmd.Flags().BoolVar(&opts.Repair, "repair", false, "mend what is damaged; implies --data")
+	cmd.Flags().BoolVarP(&opts.Repair, "repair", "y", false, "mend what is damaged; implies --data")
+	cmd.Flags().BoolP("no", "n", false, "change nothing (the default)")
+	cmd.MarkFlagsMutuallyExclusive("no", "repair")
 	cmd.Flags().BoolVar(&asJSON, "json", false, "write one JSON object")
 	cmd.MarkFlagsMutuallyExclusive("repair", "snapshot")
 	return cmd
@@ -89,7 +95,16 @@ func checkImage(ctx context.Context, img *image.Flags, name string, opts check.O
 		return nil, fmt.Errorf("%s: a MINIX volume can be read, but not checked", name)
 	}
 
-	report, err := checkWithProgress(ctx, dev.Device, opts, stderr)
+	ctx, stop := cli.Interruptible(ctx)
+	defer stop()
+	report, err := checkWithProgress(ctx, name, dev.Device, opts, stderr)
+	if err != nil && ctx.Err() != nil {
+		state := "nothing was changed; run the check again"
+		if opts.Repair {
+			state = "the repair is unfinished, and until then the image may refuse writers; run 'inodefs check --repair' again"
+		}
+		return nil, cli.Exit(fsckStopped, cli.Interrupted(ctx, err, state))
+	}
 	if d, ok := errors.AsType[*layout.DamageError](err); ok && d.What == layout.KindSuperblock.String() {
 		return nil, fmt.Errorf("%s: %w, and no copy is at the end of the image; restore it from a backup", name, err)
 	} else if err != nil {
@@ -98,23 +113,15 @@ func checkImage(ctx context.Context, img *image.Flags, name string, opts check.O
 	return report, nil
 }
 
-func checkWithProgress(ctx context.Context, dev disk.Device, opts check.Options, stderr io.Writer) (*check.Report, error) {
-	bar, last := cli.NewProgress(stderr, "", 0), check.Progress{}
-	opts.Progress = func(p check.Progress) {
-		if p.Stage != last.Stage || p.Done < last.Done {
-			bar.Done()
-			bar, last = cli.NewProgress(stderr, p.Stage, p.Total), check.Progress{Total: p.Total}
-		}
-		p.Done, p.Total = min(p.Done, last.Total), last.Total
-		bar.Add(p.Done - last.Done)
-		last = p
-	}
-	defer func() { bar.Done() }()
+func checkWithProgress(ctx context.Context, name string, dev disk.Device, opts check.Options, stderr io.Writer) (*check.Report, error) {
+	stages := cli.NewStages(stderr, name, image.Opening)
+	defer stages.Done()
+	opts.Progress = showing(stages)
 	return check.Run(ctx, dev, opts)
 }
 
 // writeReport leaves its errors in out.
-func writeReport(out *bufio.Writer, name string, r *check.Report, repaired bool) {
+func writeReport(out *bufio.Writer, name string, r *check.Report, opts check.Options) {
 	line := func(format string, args ...any) { _, _ = fmt.Fprintf(out, format+"\n", args...) }
 	section := func(label string, findings []check.Finding) {
 		for _, f := range findings {
@@ -127,30 +134,49 @@ func writeReport(out *bufio.Writer, name string, r *check.Report, repaired bool)
 	for _, lost := range r.Lost {
 		line("lost: %v", lost)
 	}
-	if repaired {
+	if opts.Repair {
 		section("not repaired", r.Remaining)
 	}
 	if r.Omitted > 0 {
 		line("%d more lines are left out", r.Omitted)
 	}
 
-	verdict := "clean"
-	switch {
-	case len(r.Remaining) > 0 && repaired:
-		verdict = cli.Count(len(r.Remaining), "fault", "faults") + " left; if the image is full, delete some files and repair it again"
-	case len(r.Remaining) > 0:
-		verdict = cli.Count(len(r.Remaining), "fault", "faults") + "; copy the image if you can, then run 'inodefs check --repair' on it"
-	case len(r.Faults) > 0:
-		verdict = cli.Count(len(r.Faults), "fault", "faults") + " repaired"
-	}
-	if len(r.Remaining) == 0 {
-		verdict += fmt.Sprintf(", %d of %d inodes and %d of %d blocks in use", r.UsedInodes, r.Inodes, r.UsedBlocks, r.Blocks)
-		if r.Snapshots > 0 {
-			verdict += fmt.Sprintf(", and %d more kept for %s", r.SnapshotBlocks, cli.Count(r.Snapshots, "snapshot", "snapshots"))
-		}
-	}
 	if r.Dirty && len(r.Faults) == 0 {
 		line("%s was not closed; its journal will be replayed when it is next opened", name)
 	}
-	line("%s: %s", name, verdict)
+	line("%s: %s", name, verdict(r, opts))
+}
+
+// verdict sums up a report. It says "clean" only if no data is known to be lost.
+func verdict(r *check.Report, opts check.Options) string {
+	remaining := cli.Count(len(r.Remaining), "fault", "faults")
+	inUse := fmt.Sprintf(", %d of %d inodes and %d of %d blocks in use", r.UsedInodes, r.Inodes, r.UsedBlocks, r.Blocks)
+	if r.Snapshots > 0 {
+		inUse += fmt.Sprintf(", and %d more kept for %s", r.SnapshotBlocks, cli.Count(r.Snapshots, "snapshot", "snapshots"))
+	}
+	var text string
+	switch {
+	case len(r.Remaining) > 0 && opts.Repair:
+		text = remaining + " left; if the image is full, delete some files and repair it again"
+	case len(r.Remaining) > 0:
+		text = remaining + "; copy the image if you can, then run 'inodefs check --repair' on it"
+	case len(r.Faults) > 0:
+		text = cli.Count(len(r.Faults), "fault", "faults") + " repaired" + inUse
+	case len(r.Lost) > 0:
+		text = "no new faults" + inUse
+	default:
+		text = "clean" + inUse
+	}
+	if len(r.Lost) > 0 {
+		text += "; " + cli.Count(len(r.Lost), "range of file data is", "ranges of file data are") + " lost"
+	}
+	if !opts.Data && !opts.Repair {
+		text += "; file data was not read (--data reads it)"
+	}
+	return text
+}
+
+// showing returns a function that shows the progress of a check or a resize.
+func showing(stages *cli.Stages) func(check.Progress) {
+	return func(p check.Progress) { stages.Show(p.Stage, p.Done, p.Total) }
 }

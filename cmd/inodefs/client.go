@@ -1,11 +1,13 @@
 package main
 
 import (
+	"cmp"
 	"fmt"
 	"math"
 	"net"
 	"os"
 	"path/filepath"
+	"strconv"
 	"strings"
 
 	"github.com/spf13/cobra"
@@ -23,19 +25,20 @@ func newClient() *cobra.Command {
 		lines []string
 	)
 	cmd := &cobra.Command{
-		Use:   "client HOST PORT",
+		Use:   "client [HOST] PORT",
 		Short: "Run the shell on a served volume",
 		Long: `Run the shell on the volume that 'inodefs serve' offers at HOST and PORT. It is
 the shell of 'inodefs shell', and import and export mean this machine's files.
+Without HOST, the server is on this machine.
 
 You are the user that the server has for your key: one from the agent or from
 ~/.ssh, or the one given with -i. The server's key must be in known_hosts or
 match --fingerprint; on a terminal you are asked about a new one.`,
-		Example: `  inodefs client localhost 1962
+		Example: `  inodefs client 1962
   inodefs client localhost 1962 -i ~/.ssh/id_ed25519 -c 'import notes.txt /notes.txt'`,
-		Args: cli.Args("HOST", "PORT"),
+		Args: cli.Args("PORT", "[PORT]"),
 		RunE: func(cmd *cobra.Command, args []string) (err error) {
-			port, err := cli.ParseWithin("PORT", args[1], 1, math.MaxUint16)
+			address, err := serverAddress(args)
 			if err != nil {
 				return err
 			}
@@ -47,12 +50,12 @@ match --fingerprint; on a terminal you are asked about a new one.`,
 			if cli.IsTerminal(os.Stdin) {
 				opts.Confirm, opts.Passphrase = askYesNo, askPassphrase
 			}
-			conn, err := client.Dial(cmd.Context(), net.JoinHostPort(strings.Trim(args[0], "[]"), fmt.Sprint(port)), opts)
+			conn, err := client.Dial(cmd.Context(), address, opts)
 			if err != nil {
 				return err
 			}
 			defer cli.Close(conn, &err)
-			return runShell(conn.Context(), conn, lines)
+			return runShell(conn.Context(), cmd, conn, lines)
 		},
 	}
 	flags := cmd.Flags()
@@ -62,6 +65,26 @@ match --fingerprint; on a terminal you are asked about a new one.`,
 	flags.StringVar(&opts.Fingerprint, "fingerprint", "", "trust only the host key with this `SHA256:HASH`, as serve prints it")
 	cmd.MarkFlagsMutuallyExclusive("known-hosts", "fingerprint")
 	return cmd
+}
+
+// serverAddress reads HOST PORT, a PORT of this machine, or HOST:PORT as serve prints it.
+func serverAddress(args []string) (string, error) {
+	host, port := "localhost", args[len(args)-1]
+	if len(args) > 1 {
+		host = strings.Trim(args[0], "[]")
+	} else if named, number, err := net.SplitHostPort(port); err == nil {
+		host, port = cmp.Or(named, host), number
+	}
+	number, err := cli.ParseWithin("PORT", port, 1, math.MaxUint16)
+	if err != nil && isNumber(host) {
+		return "", cli.Usagef("the host comes first, as in 'inodefs client %s %s'", port, host)
+	}
+	return net.JoinHostPort(host, fmt.Sprint(number)), err
+}
+
+func isNumber(text string) bool {
+	_, err := strconv.ParseUint(text, 10, 64)
+	return err == nil
 }
 
 func sshDir() (string, error) {

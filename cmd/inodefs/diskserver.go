@@ -18,7 +18,8 @@ import (
 func init() { register(newDiskServer) }
 
 func newDiskServer() *cobra.Command {
-	return &cobra.Command{
+	var logged bool
+	cmd := &cobra.Command{
 		Use:   "disk-server CYLINDERS SECTORS DELAY FILE [PORT]",
 		Short: "Simulate a disk of cylinders and sectors",
 		Long: `Simulate a disk of CYLINDERS cylinders, each of SECTORS sectors of 256 bytes,
@@ -35,15 +36,18 @@ chs://127.0.0.1:PORT. Port 0 picks a free one; the address is printed.
   F          "Yes", once every earlier write is durable
   E          ends the connection
 
-Anything else gets "No". Requests are logged at debug level.`,
+Anything else gets "No". Requests are logged at debug level, and with --disk-log
+to the file disk.log.`,
 		Example: `  printf 'W 0 1 cafe\nR 0 1\n' | inodefs disk-server 16 64 0 tiny.disk
   inodefs disk-server 256 1024 10 sim.disk 7000`,
 		Args: cli.Args("CYLINDERS", "SECTORS", "DELAY", "FILE", "[PORT]"),
-		RunE: runDiskServer,
+		RunE: func(cmd *cobra.Command, args []string) error { return runDiskServer(cmd, args, logged) },
 	}
+	cmd.Flags().BoolVar(&logged, "disk-log", false, "append each request, with YES or NO, to disk.log in the current folder")
+	return cmd
 }
 
-func runDiskServer(cmd *cobra.Command, args []string) (err error) {
+func runDiskServer(cmd *cobra.Command, args []string, logged bool) (err error) {
 	opts, size, err := parseDisk(args[0], args[1], args[2])
 	if err != nil {
 		return err
@@ -60,6 +64,14 @@ func runDiskServer(cmd *cobra.Command, args []string) (err error) {
 		return err
 	}
 	defer cli.Close(file, &err)
+	if logged {
+		var log *diskLog
+		if log, err = openDiskLog(args[3]); err != nil {
+			return err
+		}
+		defer cli.Close(log, &err)
+		opts.Trace = log.record
+	}
 	server, err := chs.NewServer(file, opts)
 	if err != nil {
 		return err

@@ -1,9 +1,7 @@
 package main
 
 import (
-	"io"
 	"path/filepath"
-	"strconv"
 
 	"github.com/spf13/cobra"
 	"github.com/spf13/pflag"
@@ -45,31 +43,18 @@ func reletter(cmd *cobra.Command, letters map[string]string) {
 
 func newMkfsHelper() *cobra.Command {
 	cmd := newMkfs()
-	cmd.Use, cmd.Args = "mkfs.inodefs IMAGE [SIZE]", cli.Args("IMAGE", "[SIZE]")
+	cmd.Use = "mkfs.inodefs IMAGE [SIZE]"
 	cmd.Long += "\n\nThis is 'inodefs mkfs' as mkfs(8) runs it. A SIZE with no unit is in KiB."
 	cmd.Example = "  mkfs -t inodefs -L work disk.img 10G"
-	reletter(cmd, map[string]string{"label": "L", "uuid": "U", "inodes": "N", "from": "d"})
-	quiet := cmd.Flags().BoolP("quiet", "q", false, "print nothing but errors")
+	reletter(cmd, map[string]string{"uuid": "U", "inodes": "N", "from": "d"})
 	cmd.Flags().BoolP("verbose", "v", false, "ignored")
 
 	format := cmd.RunE
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
-		if len(args) > 1 {
-			size := args[1]
-			if _, err := strconv.ParseUint(size, 10, 64); err == nil {
-				size += "K"
-			}
-			if cmd.Flags().Changed("size") {
-				return cli.Usagef("the size is given twice")
-			}
-			if err := cmd.Flags().Set("size", size); err != nil {
-				return cli.Usagef("%w", err)
-			}
+		if len(args) > 1 && isNumber(args[1]) {
+			args[1] += "K"
 		}
-		if *quiet {
-			cmd.SetOut(io.Discard)
-		}
-		return format(cmd, args[:1])
+		return format(cmd, args)
 	}
 	return cmd
 }
@@ -82,13 +67,10 @@ func newFsckHelper() *cobra.Command {
 This is 'inodefs check' as fsck(8) runs it. Only -y repairs: what a crash leaves
 needs no repair, and any other may lose data, so it is not done unasked at boot.`
 	cmd.Example = "  fsck -t inodefs /srv/disk.img\n  fsck -t inodefs -y /srv/disk.img"
-	reletter(cmd, map[string]string{"repair": "y"})
 	flags := cmd.Flags()
-	flags.BoolP("no", "n", false, "change nothing (the default)")
 	flags.BoolP("preen", "p", false, "the same as -n")
 	flags.BoolP("auto", "a", false, "the same as -n")
 	flags.BoolP("force", "f", false, "ignored, since no check is ever skipped")
 	flags.BoolP("verbose", "v", false, "ignored")
-	cmd.MarkFlagsMutuallyExclusive("no", "repair")
 	return cmd
 }

@@ -9,6 +9,7 @@ import (
 	"syscall"
 
 	"github.com/spf13/cobra"
+	"github.com/spf13/pflag"
 
 	"github.com/inodefs/inodefs/cmd/internal/cli"
 	"github.com/inodefs/inodefs/cmd/internal/listing"
@@ -26,43 +27,86 @@ Names that begin with a dot are shown too.`,
 		Example: "  inodefs ls -l disk.img /etc\n  inodefs ls -R disk.img",
 		Args:    cli.Args("IMAGE", "[PATH]"),
 	}
-	l := lister{failures: cli.Failures{Cmd: cmd}, met: map[fsys.Ino]bool{}}
-	cmd.Flags().BoolVarP(&l.long, "long", "l", false, "show the mode, links, owner, size and modify time")
-	cmd.Flags().BoolVarP(&l.recursive, "recursive", "R", false, "list the directories below too")
+	l := lister{failures: cli.Failures{Cmd: cmd}, met: map[fsys.Ino]bool{}, gathered: []jsonEntry{}}
+	flags := cmd.Flags()
+	flags.BoolVarP(&l.form.Long, "long", "l", false, "show the mode, links, owner, size and modify time")
+	flags.BoolVarP(&l.recursive, "recursive", "R", false, "list the directories below too")
+	flags.BoolVarP(&l.all, "all", "a", false, "show . and .. too")
+	flags.BoolVar(&l.asJSON, "json", false, "write one JSON object")
+	shareLetterWithHelp(cmd, &l.form)
 	return readsImage(cmd, func(files *fsys.FS, args []string) error {
 		l.vol, l.out = files.Volume(), cmd.OutOrStdout()
 		l.escape = cli.Escaper(l.out)
 		if err := l.listPath(files, pathOrRoot(args)); err != nil {
 			return err
 		}
+		if l.asJSON {
+			if err := cli.WriteJSON(l.out, map[string][]jsonEntry{"entries": l.gathered}); err != nil {
+				return err
+			}
+		}
 		return l.failures.Err()
 	})
+}
+
+// shareLetterWithHelp makes -h mean --human-readable beside -l, and help without it.
+// A flag keeps the letter that it was added with, whichever the help then shows.
+func shareLetterWithHelp(cmd *cobra.Command, form *listing.Form) {
+	flags := cmd.Flags()
+	flags.BoolVarP(&form.Human, "human-readable", "h", false, "with -l, show sizes like 1.5M; -lh for short")
+	flags.Bool("help", false, "help for ls")
+	flags.Lookup("human-readable").Shorthand, flags.Lookup("help").Shorthand = "", "h"
+	count := cmd.Args
+	cmd.Args = func(cmd *cobra.Command, args []string) error {
+		if form.Human && !form.Long {
+			return pflag.ErrHelp
+		}
+		return count(cmd, args)
+	}
 }
 
 // A lister goes on past what it cannot read. Its methods return only the errors
 // that end the listing.
 type lister struct {
-	long, recursive bool
+	form                   listing.Form
+	recursive, all, asJSON bool
 
 	vol      fsys.Volume // read-only, so inodes need no holds
 	out      io.Writer
 	escape   func(string) string
 	failures cli.Failures
 	met      map[fsys.Ino]bool // directories, so that a loop in a damaged volume ends
+	gathered []jsonEntry
 }
+
+// describes reports whether more of each file is needed than its name.
+func (l *lister) describes() bool { return l.form.Long || l.asJSON }
+
+// write lists entries whose paths begin with prefix.
+func (l *lister) write(prefix string, entries ...listing.Entry) error {
+	if !l.asJSON {
+		return listing.Write(l.out, entries, l.form, l.escape)
+	}
+	for _, e := range entries {
+		l.gathered = append(l.gathered, newJSONEntry(prefix+e.Name, e))
+	}
+	return nil
+}
+
+func isDots(name string) bool { return name == "." || name == ".." }
 
 func (l *lister) listPath(files *fsys.FS, path string) error {
 	info, err := files.Lstat(path)
 	if err != nil {
 		return err
 	}
-	if followed, err := files.Stat(path); err == nil && !l.long {
+	if followed, err := files.Stat(path); err == nil && !l.describes() {
 		info = followed
 	}
 	if info.IsDir() {
 		return l.listDir(path, fsys.AttrOf(info).Ino)
 	}
-	return listing.Write(l.out, []listing.Entry{l.entry(path, path, fsys.AttrOf(info))}, l.long, l.escape)
+	return l.write("", l.entry(path, path, fsys.AttrOf(info)))
 }
 
 func (l *lister) listDir(path string, dir fsys.Ino) error {
@@ -70,7 +114,7 @@ func (l *lister) listDir(path string, dir fsys.Ino) error {
 		l.fail(path, fmt.Errorf("this directory has been listed before, so the volume is damaged: %w", syscall.ELOOP))
 		return nil
 	}
-	if l.recursive {
+	if l.recursive && !l.asJSON {
 		gap := strings.Repeat("\n", min(len(l.met), 1))
 		if _, err := fmt.Fprintf(l.out, "%s%s:\n", gap, l.escape(path)); err != nil {
 			return err
@@ -80,11 +124,11 @@ func (l *lister) listDir(path string, dir fsys.Ino) error {
 	prefix := strings.TrimSuffix(path, "/") + "/"
 	var entries []listing.Entry
 	l.fail(path, l.vol.ReadDir(dir, 0, func(found fsys.DirEntry) bool {
-		if found.Name == "." || found.Name == ".." {
+		if isDots(found.Name) && !l.all {
 			return true
 		}
 		attr, err := fsys.Attr{Ino: found.Ino, Mode: found.Type}, error(nil)
-		if l.long {
+		if l.describes() {
 			attr, err = l.vol.GetAttr(found.Ino)
 		}
 		if l.fail(prefix+found.Name, err); err == nil {
@@ -93,11 +137,11 @@ func (l *lister) listDir(path string, dir fsys.Ino) error {
 		return true
 	}))
 	slices.SortFunc(entries, func(a, b listing.Entry) int { return strings.Compare(a.Name, b.Name) })
-	if err := listing.Write(l.out, entries, l.long, l.escape); err != nil || !l.recursive {
+	if err := l.write(prefix, entries...); err != nil || !l.recursive {
 		return err
 	}
 	for _, e := range entries {
-		if e.Attr.Mode.IsDir() {
+		if e.Attr.Mode.IsDir() && !isDots(e.Name) {
 			if err := l.listDir(prefix+e.Name, e.Attr.Ino); err != nil {
 				return err
 			}
@@ -108,7 +152,7 @@ func (l *lister) listDir(path string, dir fsys.Ino) error {
 
 func (l *lister) entry(path, name string, attr fsys.Attr) listing.Entry {
 	e := listing.Entry{Name: name, Attr: attr}
-	if l.long && attr.Mode.Type() == fsys.TypeSymlink {
+	if l.describes() && attr.Mode.Type() == fsys.TypeSymlink {
 		var err error
 		e.Target, err = l.vol.Readlink(attr.Ino)
 		l.fail(path, err)

@@ -7,6 +7,7 @@ import (
 	"io"
 	"io/fs"
 	"os"
+	"path/filepath"
 
 	"github.com/inodefs/inodefs/cmd/internal/cli"
 	"github.com/inodefs/inodefs/cmd/internal/image"
@@ -40,13 +41,19 @@ func (m *mkfsCommand) checkSource(name string) (err error) {
 func (m *mkfsCommand) build(name string, target *image.Target, opts mkfs.Options) (_ *layout.Superblock, err error) {
 	ctx, stop := cli.Interruptible(m.Context())
 	defer stop()
+	state := name + " is as it was; run the command again"
+	defer func() { err = cli.Interrupted(ctx, err, state) }()
+	surveyed := cli.Waiting(m.progressOut(), m.from, "for its files to be listed")
+	defer surveyed()
 	src, closer, err := openSource(ctx, m.from)
 	if err != nil {
 		return nil, err
 	}
 	defer cli.Close(closer, &err)
-	tree, err := mkfs.Survey(ctx, src, transfer.Options{Owner: m.owner.Owner, Epoch: m.epoch, Image: hostFile(name)})
-	if err != nil {
+	tree, err := mkfs.Survey(ctx, src, transfer.Options{
+		Owner: m.owner.Owner, Epoch: m.epoch, Image: hostFile(name), Exclude: m.exclude.below(filepath.ToSlash(m.from)),
+	})
+	if surveyed(); err != nil {
 		return nil, err
 	}
 	ample, err := tree.Size(opts)
@@ -58,13 +65,14 @@ func (m *mkfsCommand) build(name string, target *image.Target, opts mkfs.Options
 		size = ample
 	}
 
-	progress := cli.NewProgress(m.ErrOrStderr(), "mkfs", tree.Totals.Bytes)
+	progress := cli.NewProgress(m.progressOut(), "mkfs", tree.Totals.Bytes)
 	defer progress.Done()
 	tree.Copy.Progress, tree.Copy.Warn = progress.Add, warner(m.Command, progress)
 	var sb *layout.Superblock
 	if opts, err = tree.Options(ctx, size, m.seeded(opts, size)); err != nil {
 		err = image.Explain(name, err)
 	} else {
+		state = name + " holds no volume; run the command again to build one"
 		sb, err = target.Format(size, m.withRootMode(opts))
 	}
 	if volumeIsFull(err) && size < ample {

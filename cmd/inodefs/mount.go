@@ -16,6 +16,7 @@ func newMount() *cobra.Command {
 		config     daemon.Config
 		options    []string
 		foreground bool
+		readOnly   bool
 	)
 	cmd := &cobra.Command{
 		Use:   "mount IMAGE DIR",
@@ -49,6 +50,9 @@ Words meant for mount(8), such as nofail, noauto, user and x-*, are ignored.`,
 		Args: cli.Args("IMAGE", "DIR"),
 		RunE: func(cmd *cobra.Command, args []string) error {
 			config.Image, config.Dir = args[0], args[1]
+			if readOnly {
+				options = append(options, "ro")
+			}
 			if daemon.IsRemount(options) {
 				return config.Remount(options, cmd.Flags())
 			}
@@ -65,6 +69,7 @@ Words meant for mount(8), such as nofail, noauto, user and x-*, are ignored.`,
 	config.Place.Register(flags)
 	config.Place.RegisterSnapshot(flags)
 	flags.StringArrayVarP(&options, "options", "o", nil, "mount `OPTIONS`, as listed above")
+	flags.BoolVarP(&readOnly, "read-only", "r", false, "the same as -o ro")
 	flags.BoolVarP(&foreground, "foreground", "f", false, "stay until unmounted, and log to standard error")
 	flags.StringVar(&config.ProfileDir, "profile", "", "write CPU and heap profiles to `DIR`, at SIGUSR1 and at unmount")
 	return cmd

@@ -39,7 +39,24 @@ func readsImage(cmd *cobra.Command, run func(files *fsys.FS, args []string) erro
 			return err
 		}
 		defer cli.Close(vol, &err)
-		return run(fsys.NewFS(vol), args)
+		return run(fsys.NewFS(vol.Volume), args)
+	}
+	return cmd
+}
+
+// changesImage completes a command whose first argument is an image that it changes.
+// run gets that image's volume, and all of the arguments. instead is the advice for
+// an image that is mounted.
+func changesImage(cmd *cobra.Command, instead string, run func(vol fsys.Volume, args []string) error) *cobra.Command {
+	var img image.Flags
+	img.Register(cmd.Flags())
+	cmd.RunE = func(_ *cobra.Command, args []string) (err error) {
+		vol, err := openForCommand(&img, args[0], fsys.Options{Holder: "inodefs " + cmd.Name()})
+		if err != nil {
+			return image.SuggestInstead(err, instead)
+		}
+		defer vol.Finish(&err)
+		return run(vol.Volume, args)
 	}
 	return cmd
 }

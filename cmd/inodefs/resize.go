@@ -19,18 +19,23 @@ func init() { register(newResize) }
 func newResize() *cobra.Command {
 	var img image.Flags
 	var size string
+	var inodes countFlag
 	cmd := &cobra.Command{
-		Use:   "resize IMAGE --size SIZE",
+		Use:   "resize IMAGE [SIZE]",
 		Short: "Grow or shrink an image",
 		Long: `Grow or shrink a volume, and its file with it. SIZE may be "+SIZE", to add that
 much, "min", to shrink to fit, or "max", to fill a partition or a device that has
 been enlarged. An image that is mounted, or has snapshots, can only grow.
+The number of inodes follows the size, unless --inodes gives it.
 
 It may be interrupted at any point, even by a power cut, and run again.`,
-		Example: "  inodefs resize disk.img --size 10G\n  inodefs resize disk.img --size +5G\n  inodefs resize disk.img --size min",
-		Args:    cli.Args("IMAGE"),
+		Example: "  inodefs resize disk.img 10G\n  inodefs resize disk.img +5G\n  inodefs resize disk.img min\n  inodefs resize disk.img --inodes 2000000",
+		Args:    cli.Args("IMAGE", "[SIZE]"),
 		RunE: func(cmd *cobra.Command, args []string) error {
-			to, err := parseNewSize(size)
+			if err := takeSize(cmd, args); err != nil {
+				return err
+			}
+			to, err := withInodes(cmd, size, uint64(inodes))
 			if err != nil {
 				return err
 			}
@@ -43,7 +48,8 @@ It may be interrupted at any point, even by a power cut, and run again.`,
 		},
 	}
 	img.Register(cmd.Flags())
-	cmd.Flags().StringVar(&size, "size", "", "the new `SIZE`, or +SIZE to add, or min or max")
+	cmd.Flags().StringVar(&size, "size", "", "the new `SIZE`, or +SIZE to add, or min or max; the same as the argument")
+	cmd.Flags().Var(&inodes, "inodes", "make room for N files in all")
 	return cmd
 }
 
@@ -54,6 +60,7 @@ func resizeImage(cmd *cobra.Command, img *image.Flags, name string, to holder.Si
 	}
 	if client != nil {
 		defer cli.Close(client, &err)
+		defer cli.Waiting(cmd.ErrOrStderr(), name, "for its holder to grow it, which Ctrl-C does not stop")()
 		if result, err = client.Grow(to); errors.Is(err, errors.ErrUnsupported) {
 			return result, fmt.Errorf("%s: %w; it is in use by %s", name, err, client.Name())
 		} else if err != nil {
@@ -66,10 +73,16 @@ func resizeImage(cmd *cobra.Command, img *image.Flags, name string, to holder.Si
 	if err == nil {
 		ctx, stop := cli.Interruptible(cmd.Context())
 		defer stop()
-		progress := cli.NewProgress(cmd.ErrOrStderr(), "moving", 0)
-		defer progress.Done()
-		opts.Progress = progress.Add
-		result, err = resize.Resize(ctx, dev.Device, opts)
+		stages := cli.NewStages(cmd.ErrOrStderr(), name, image.Opening)
+		defer stages.Done()
+		opts.Stages = showing(stages)
+		if result, err = resize.Resize(ctx, dev.Device, opts); err != nil && ctx.Err() != nil {
+			next := "run the same command again to finish"
+			if to.Relative { // which would count from a size that may have changed
+				next = fmt.Sprintf("run it again with the size %d to finish", opts.Size)
+			}
+			return result, cli.Interrupted(ctx, err, "every file is intact, and the image can be used; "+next)
+		}
 	}
 	if err != nil {
 		return result, explainResize(name, dev.Diagnose(err))
@@ -77,10 +90,23 @@ func resizeImage(cmd *cobra.Command, img *image.Flags, name string, to holder.Si
 	return result, nil
 }
 
+// withInodes is parseNewSize for a command that may give a number of inodes.
+func withInodes(cmd *cobra.Command, size string, inodes uint64) (holder.Size, error) {
+	switch {
+	case inodes != 0 && !cmd.Flags().Changed("size"):
+		return holder.Size{Keep: true, Inodes: inodes}, nil
+	case inodes != 0 && size == "min":
+		return holder.Size{}, cli.Usagef("min leaves no room for more inodes, so it cannot go with --inodes")
+	}
+	to, err := parseNewSize(size)
+	to.Inodes = inodes
+	return to, err
+}
+
 func parseNewSize(size string) (holder.Size, error) {
 	switch size {
 	case "":
-		return holder.Size{}, cli.Usagef("missing --size")
+		return holder.Size{}, cli.Usagef("missing SIZE or --inodes")
 	case "min":
 		return holder.Size{Minimum: true}, nil
 	case "max":

@@ -25,15 +25,14 @@ to mount, survives a crash at any instant, and verifies every block that it read
 
 IMAGE is a file, a block device, nbd://HOST:PORT/EXPORT,
 nbd+unix:///EXPORT?socket=PATH or chs://HOST:PORT.`,
-		Args:                       cobra.ArbitraryArgs,
-		SuggestionsMinimumDistance: 2,
-		RunE:                       runRoot,
+		Args: cobra.ArbitraryArgs,
+		RunE: runRoot,
 	}
 	root.Flags().SetInterspersed(false) // a mistyped command is blamed before its flags are
 	cli.AddVersion(root)
 	logFlags.Register(root.PersistentFlags())
 	for _, newCommand := range subcommands {
-		root.AddCommand(withLogging(newCommand()))
+		root.AddCommand(withLogging(withOrderHint(withCompletion(newCommand()))))
 	}
 	root.SetHelpCommand(newHelp(root))
 	return root
@@ -67,10 +66,7 @@ func runRoot(root *cobra.Command, args []string) error {
 		root.PrintErr(root.UsageString())
 		return cli.Exit(2, nil)
 	}
-	if near := root.SuggestionsFor(args[0]); len(near) > 0 {
-		return cli.Usagef("unknown command %q (did you mean %s?)", args[0], near[0])
-	}
-	return cli.Usagef("unknown command %q", args[0])
+	return unknownCommand(root, args)
 }
 
 func withLogging(cmd *cobra.Command) *cobra.Command {

@@ -48,7 +48,7 @@ the administrator's, and there is nobody else.`,
 	}
 	flags := cmd.Flags()
 	f.image.Register(flags)
-	flags.StringVar(&f.listen, "listen", "127.0.0.1:1962", "listen on `ADDR`, which is HOST:PORT; port 0 picks a free one")
+	flags.StringVar(&f.listen, "listen", "127.0.0.1:1962", "listen on `ADDR`, which is HOST:PORT, or a PORT for this machine alone; port 0 picks a free one")
 	flags.StringVar(&f.users, "users", "", "read keys and identities from `FILE`")
 	flags.StringVar(&f.hostKey, "host-key", "", "keep the host key in `FILE` (default inodefs/host_key in your configuration folder)")
 	flags.StringVar(&f.umask, "umask", "077", "withhold the permissions in `MASK` from what users make")
@@ -101,9 +101,12 @@ func (f *serveFlags) config(cmd *cobra.Command) (config server.Config, err error
 		return config, cli.Usagef("--umask must be octal, from 000 to 777, not %q", f.umask)
 	}
 	config.Umask = fs.FileMode(mask)
+	if isNumber(f.listen) {
+		f.listen = "127.0.0.1:" + f.listen
+	}
 	_, port, err := net.SplitHostPort(f.listen)
 	if err != nil {
-		return config, cli.Usagef("--listen must be HOST:PORT, such as 127.0.0.1:1962, not %q", f.listen)
+		return config, cli.Usagef("--listen must be PORT or HOST:PORT, such as 127.0.0.1:1962, not %q", f.listen)
 	}
 	if _, err := cli.ParseWithin("the port of --listen", port, 0, math.MaxUint16); err != nil {
 		return config, err

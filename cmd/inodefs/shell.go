@@ -2,7 +2,7 @@ package main
 
 import (
 	"context"
-	"io"
+	"fmt"
 	"os"
 	"strings"
 
@@ -12,7 +12,6 @@ import (
 	"github.com/inodefs/inodefs/cmd/internal/image"
 	"github.com/inodefs/inodefs/cmd/internal/shell"
 	"github.com/inodefs/inodefs/disk/layout"
-	"github.com/inodefs/inodefs/fsys"
 )
 
 func init() { register(newShell) }
@@ -29,17 +28,18 @@ type shellCommand struct {
 func newShell() *cobra.Command {
 	s := &shellCommand{}
 	s.Command = &cobra.Command{
-		Use:   "shell IMAGE",
+		Use:   "shell [IMAGE]",
 		Short: "Work inside an image, at a prompt or from a script",
 		Long: `Work inside an image, with no mount. With -c, or a script on standard input, there
 is no prompt, and the first failure stops it; what was done before stays.
+With no IMAGE, begin with the command create or mount.
 
 ` + shell.Help(),
 		Example: `  inodefs shell disk.img --create 64M
   inodefs shell disk.img -c 'mkdir docs; import notes.txt docs'
   inodefs shell disk.img <script.txt`,
-		Args: cli.Args("IMAGE"),
-		RunE: func(_ *cobra.Command, args []string) error { return s.run(args[0]) },
+		Args: cli.Args("[IMAGE]"),
+		RunE: func(_ *cobra.Command, args []string) error { return s.run(args) },
 	}
 	flags := s.Flags()
 	s.image.Register(flags)
@@ -50,34 +50,28 @@ is no prompt, and the first failure stops it; what was done before stays.
 	return s.Command
 }
 
-func (s *shellCommand) run(name string) (err error) {
+func (s *shellCommand) run(args []string) (err error) {
 	s.readOnly = s.readOnly || s.image.Snapshot != ""
+	images := &shellImages{shellCommand: s}
 	if s.Flags().Changed("create") {
-		if err := s.format(name); err != nil {
+		if err := s.vetCreate(args); err != nil {
+			return err
+		}
+		if err := images.Create(args[0], int64(s.create)); err != nil {
 			return err
 		}
 	}
-	vol, err := openForCommand(&s.image, name, fsys.Options{ReadOnly: s.readOnly, Holder: "inodefs shell"})
-	if !s.readOnly {
-		err = image.SuggestReading(image.SuggestInstead(err, "or make changes there, and look with --read-only"), "--read-only")
+	defer images.finish(&err)
+	config := shell.Config{Images: images}
+	if len(args) > 0 {
+		if config, err = images.Open(args[0]); err != nil {
+			return err
+		}
+		config.Images = nil // the flags were meant for this image
 	}
-	if err != nil {
-		return err
-	}
-	defer vol.Finish(&err)
-	host := localHost(s.Command)
-	host.Image = hostFile(name)
-	session := shell.New(shell.Config{
-		FS:     fsys.NewFS(vol.Volume),
-		Host:   host,
-		Layout: func(w io.Writer) error { return image.WriteLayout(w, vol) },
-		Format: func() (*fsys.FS, error) {
-			err := vol.Reformat()
-			return fsys.NewFS(vol.Volume), err
-		},
-	})
+	session := shell.New(config)
 	defer cli.Close(session, &err)
-	return runShell(s.Context(), session, s.lines)
+	return runShell(s.Context(), s.Command, session, s.lines)
 }
 
 // localHost gives import and export this machine's files.
@@ -91,18 +85,27 @@ func localHost(cmd *cobra.Command) shell.LocalHost {
 }
 
 // runShell runs the lines of -c, or else what comes on standard input.
-func runShell(ctx context.Context, in shell.Interpreter, lines []string) error {
+func runShell(ctx context.Context, cmd *cobra.Command, in shell.Interpreter, lines []string) (err error) {
+	parent := ctx // which ends with a lost connection
 	ctx, stop := cli.UntilDismissed(ctx)
 	defer stop()
+	defer func() {
+		if err != nil && ctx.Err() != nil && parent.Err() == nil {
+			err = fmt.Errorf("%w; what was done before stays, and the rest is still to be run", err)
+		}
+	}()
+	warn := func(err error) { cli.Report(cmd, err) }
 	if lines == nil {
-		return shell.RunStdio(ctx, in, os.Stdin, os.Stdout)
+		return shell.RunStdio(ctx, in, os.Stdin, os.Stdout, warn)
 	}
 	script := strings.NewReader(strings.Join(lines, "\n"))
-	return shell.RunScript(ctx, in, script, shell.Console{Out: os.Stdout, Terminal: cli.IsTerminal(os.Stdout)})
+	return shell.RunScript(ctx, in, script, shell.Console{Out: os.Stdout, Escape: cli.IsTerminal(os.Stdout), Warn: warn})
 }
 
-func (s *shellCommand) format(name string) (err error) {
+func (s *shellCommand) vetCreate(args []string) error {
 	switch {
+	case len(args) == 0:
+		return cli.Usagef("--create needs an IMAGE")
 	case s.image.Snapshot != "":
 		return cli.Usagef("--create and --snapshot cannot be given together")
 	case s.readOnly:
@@ -110,11 +113,5 @@ func (s *shellCommand) format(name string) (err error) {
 	case s.create < layout.MinBlocks*layout.BlockSize:
 		return cli.Usagef("--create %s is too small: the smallest is 1M", cli.FormatSize(int64(s.create)))
 	}
-	target, err := s.image.OpenTarget(name, int64(s.create), false)
-	if err != nil {
-		return err
-	}
-	defer cli.Close(target, &err)
-	_, err = target.Format(int64(s.create), image.DefaultOptions())
-	return err
+	return nil
 }

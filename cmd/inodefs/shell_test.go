@@ -85,6 +85,8 @@ func TestShellOnATerminal(t *testing.T) {
 	ty.press("cat f\r", "\r\nhello\r\ninodefs:")
 	ty.press("pwd\r"+up+up+"\r", "\r\nhello\r\n")
 
+	ty.press("w f 5 hello!\r", `dropped the rest of the line: "!"`)
+
 	// No mistake ends the shell.
 	ty.press("cat \"\\x1b\"\r", `cat: \x1b: no such file or directory`)
 	ty.press("rm f"+controlC, "^C\r\n")

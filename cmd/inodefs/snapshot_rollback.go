@@ -63,7 +63,7 @@ func vetRollback(cmd *cobra.Command, engine *fsys.Engine, name string, force boo
 		return fmt.Errorf("rolling back to %q would delete %s, from %q on; --force does that",
 			name, cli.Count(len(later), "later snapshot", "later snapshots"), later[0].Name)
 	}
-	report, err := checkWithProgress(cmd.Context(), dev, check.Options{Data: true}, cmd.ErrOrStderr())
+	report, err := checkWithProgress(cmd.Context(), dev.Info().Name, dev, check.Options{Data: true}, cmd.ErrOrStderr())
 	if err == nil && len(report.Faults) > 0 {
 		err = fmt.Errorf("snapshot %q is damaged (%v); 'inodefs get --snapshot' saves what is whole", name, report.Faults[0])
 	}

@@ -30,9 +30,10 @@ space that its files need. The image keeps its size, and must not be mounted.`,
 			defer cli.Close(dev, &err)
 			ctx, stop := cli.Interruptible(cmd.Context())
 			defer stop()
-			bytes, err := resize.Trim(ctx, dev.Device)
-			if err != nil {
-				return explainResize(args[0], dev.Diagnose(err))
+			stages := cli.NewStages(cmd.ErrOrStderr(), args[0], image.Opening)
+			bytes, err := resize.TrimWith(ctx, dev.Device, resize.TrimOptions{Stages: showing(stages)})
+			if stages.Done(); err != nil {
+				return cli.Interrupted(ctx, explainResize(args[0], dev.Diagnose(err)), "every file is intact; run the command again to trim the rest")
 			}
 			_, err = fmt.Fprintf(cmd.OutOrStdout(), "%s: %s trimmed\n", cli.Escape(args[0]), cli.FormatSize(bytes))
 			return err

@@ -8,11 +8,13 @@ import (
 	"errors"
 	"fmt"
 	"net"
+	"os"
 	"strings"
 	"time"
 
 	"golang.org/x/crypto/ssh"
 
+	"github.com/inodefs/inodefs/cmd/internal/cli"
 	"github.com/inodefs/inodefs/cmd/internal/relay"
 	"github.com/inodefs/inodefs/cmd/internal/shell"
 )
@@ -68,6 +70,7 @@ func Dial(ctx context.Context, address string, opts Options) (*Conn, error) {
 func dial(ctx context.Context, address string, keys *keyring, hosts *hostCheck, files shell.Host) (_ *Conn, err error) {
 	dialing, cancel := context.WithTimeoutCause(ctx, dialTimeout, fmt.Errorf("no answer within %v", dialTimeout))
 	defer cancel()
+	defer cli.Waiting(os.Stderr, address, "for the server to answer")()
 	socket, err := new(net.Dialer).DialContext(dialing, "tcp", address)
 	if failure, ok := errors.AsType[*net.OpError](err); ok {
 		return nil, fmt.Errorf("%w; is inodefs serve listening there?", failure.Err)

@@ -85,6 +85,7 @@ func startChild() error {
 	if err := child.Start(); err != nil {
 		return fmt.Errorf("starting the daemon: %w; try --foreground", err)
 	}
+	defer cli.Waiting(os.Stderr, "mount", "for the daemon to open the image, which takes some seconds after a crash elsewhere")()
 	spare := context.AfterFunc(interrupted, func() { _ = child.Process.Signal(syscall.SIGTERM) })
 
 	for said := bufio.NewReader(stderr); ; {
@@ -104,7 +105,7 @@ func startChild() error {
 // failureOf is the parent's error for a child that ended in this way.
 func failureOf(waited error) error {
 	if waited == nil {
-		return errors.New("interrupted")
+		return errors.New("interrupted; nothing is mounted; run the command again")
 	}
 	if exit, ok := errors.AsType[*exec.ExitError](waited); ok && exit.Exited() {
 		return cli.Exit(exit.ExitCode(), nil) // the child has said why

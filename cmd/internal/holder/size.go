@@ -14,11 +14,13 @@ type Size struct {
 	Bytes    int64
 	Relative bool // Bytes are to be added
 	Minimum  bool
+	Keep     bool   // the size stays as it is
+	Inodes   uint64 // zero to follow the size
 }
 
 // Options returns the size for a volume, whose superblock it asks for if it needs that.
 func (s Size) Options(superblock func() (*layout.Superblock, error)) (resize.Options, error) {
-	opts := resize.Options{Size: s.Bytes, Minimum: s.Minimum}
+	opts := resize.Options{Size: s.Bytes, Minimum: s.Minimum, KeepSize: s.Keep, Inodes: s.Inodes}
 	if !s.Relative {
 		return opts, nil
 	}

@@ -33,7 +33,7 @@ func openWhenFree(path string, opts disk.FileOptions) (*disk.File, error) {
 		switch now := time.Now(); {
 		case errors.Is(err, disk.ErrClosing):
 			deadline = now.Add(grace)
-			if !told && now.Sub(began) > 2*grace {
+			if !told && now.Sub(began) > grace {
 				logrus.Infof("%s: waiting for its last holder to finish writing", path)
 				told = true
 			}

@@ -2,10 +2,12 @@ package image
 
 import (
 	"fmt"
+	"os"
 	"regexp"
 	"strings"
 	"syscall"
 
+	"github.com/inodefs/inodefs/cmd/internal/cli"
 	"github.com/inodefs/inodefs/disk"
 	"github.com/inodefs/inodefs/disk/chs"
 	"github.com/inodefs/inodefs/disk/nbd"
@@ -19,6 +21,7 @@ func IsRemote(name string) bool { return urlPrefix.MatchString(name) }
 // openRemote connects to the disk that a URL names. Like a block device it has
 // a size of its own, and cannot be created.
 func openRemote(url string, readOnly bool) (disk.Device, error) {
+	defer cli.Waiting(os.Stderr, url, "for the server to answer")()
 	var dev disk.Device
 	var err error
 	switch {

@@ -72,6 +72,7 @@ func (t *Target) vet(force bool) error {
 	if err != nil {
 		return err
 	}
+	defer cli.Waiting(os.Stderr, t.name, "to see whether it is blank and unused")()
 	has, asked := part.Info().Size, t.Size
 	if asked == 0 {
 		t.Size = has

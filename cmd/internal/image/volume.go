@@ -3,6 +3,7 @@ package image
 import (
 	"errors"
 	"fmt"
+	"os"
 
 	"github.com/sirupsen/logrus"
 
@@ -21,6 +22,9 @@ type Volume struct {
 	sharing sharing
 }
 
+// Opening says what the opening of a volume waits for, if it is slow.
+const Opening = "for its last writer's claim to lapse, and its journal to be read"
+
 // Open opens the volume in an image. Unless opts says otherwise, damage is
 // reported to the log. A MINIX volume or a snapshot opens read-only whatever opts
 // says. A reader of an image that a mount or a server holds gets one instant of it.
@@ -33,6 +37,7 @@ func (f *Flags) Open(name string, opts fsys.Options) (*Volume, error) {
 		opts.Report = func(err error) { logrus.Errorf("%s: %v", name, err) }
 	}
 	var vol fsys.Volume
+	defer cli.Waiting(os.Stderr, name, Opening)()
 	if dev.IsMinix() {
 		vol, err = minix.Open(dev, opts)
 	} else {
@@ -49,6 +54,7 @@ func (f *Flags) Open(name string, opts fsys.Options) (*Volume, error) {
 // Close closes the volume and then its device.
 func (v *Volume) Close() (err error) {
 	v.Device.MarkClosing()
+	defer cli.Waiting(os.Stderr, v.name, "for the last changes to reach the disk")()
 	v.sharing.hangUp()
 	defer v.sharing.close()
 	defer cli.Close(v.Device, &err)

@@ -7,7 +7,9 @@ import (
 	"fmt"
 	"io"
 	"strconv"
+	"strings"
 
+	"github.com/inodefs/inodefs/cmd/internal/cli"
 	"github.com/inodefs/inodefs/fsys"
 )
 
@@ -18,14 +20,20 @@ type Entry struct {
 	Target string // of a symbolic link
 }
 
+// A Form says how much of each entry is shown.
+type Form struct {
+	Long  bool
+	Human bool // sizes have a unit, as in 1.5K
+}
+
 // Write prints entries one to a line, in the order given. The long form is that
 // of ls -ln --time-style=long-iso: ids are numbers, since an image's owners need
 // not be this host's. Names and targets go through escape.
-func Write(w io.Writer, entries []Entry, long bool, escape func(string) string) error {
+func Write(w io.Writer, entries []Entry, form Form, escape func(string) string) error {
 	var widths [columnCount]int
-	if long {
+	if form.Long {
 		for _, e := range entries {
-			for i, text := range columns(e.Attr) {
+			for i, text := range form.columns(e.Attr) {
 				widths[i] = max(widths[i], len(text))
 			}
 		}
@@ -33,8 +41,8 @@ func Write(w io.Writer, entries []Entry, long bool, escape func(string) string) 
 	out := bufio.NewWriter(w)
 	for _, e := range entries {
 		name := e.Name
-		if long {
-			for i, text := range columns(e.Attr) {
+		if form.Long {
+			for i, text := range form.columns(e.Attr) {
 				fmt.Fprintf(out, "%*s ", widths[i], text)
 			}
 			if e.Attr.Mode.Type() == fsys.TypeSymlink {
@@ -48,13 +56,28 @@ func Write(w io.Writer, entries []Entry, long bool, escape func(string) string) 
 
 const columnCount = 6
 
-func columns(attr fsys.Attr) [columnCount]string {
+func (f Form) columns(attr fsys.Attr) [columnCount]string {
 	size := strconv.FormatInt(attr.Size, 10)
 	if kind := attr.Mode.Type(); kind == fsys.TypeChar || kind == fsys.TypeBlock {
 		size = fmt.Sprintf("%d, %d", attr.Device.Major, attr.Device.Minor)
+	} else if f.Human {
+		size = strings.NewReplacer(" B", "", "iB", "", " ", "").Replace(cli.FormatSize(attr.Size))
 	}
 	return [...]string{
 		attr.Mode.String(), fmt.Sprint(attr.Links), fmt.Sprint(attr.UID), fmt.Sprint(attr.GID),
 		size, attr.Mtime.Local().Format("2006-01-02 15:04"),
 	}
 }
+
+var typeNames = map[fsys.Mode]string{
+	fsys.TypeRegular: "file",
+	fsys.TypeDir:     "directory",
+	fsys.TypeSymlink: "symbolic link",
+	fsys.TypeChar:    "character device",
+	fsys.TypeBlock:   "block device",
+	fsys.TypeFIFO:    "FIFO",
+	fsys.TypeSocket:  "socket",
+}
+
+// TypeName says in words what kind of file has a mode.
+func TypeName(mode fsys.Mode) string { return typeNames[mode.Type()] }

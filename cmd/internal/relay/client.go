@@ -69,7 +69,7 @@ func (c *Client) Exec(ctx context.Context, command string, console shell.Console
 	transferred := c.offer(running, command)
 
 	var writeErr error
-	request := message{Kind: kindExec, Text: command, Flags: flagIf(console.Terminal, flagTerminal) | flagIf(console.Confirm != nil, flagCanAsk)}
+	request := message{Kind: kindExec, Text: command, Flags: flagIf(console.Escape, flagTerminal) | flagIf(console.Confirm != nil, flagCanAsk)}
 	err := c.call(request, func(m message) error {
 		switch {
 		case m.Kind == kindConfirm && console.Confirm != nil:

@@ -67,14 +67,14 @@ func connect(t *testing.T, exec func(context.Context, *Server, shell.Console) er
 func TestOutputQuestionsAndCompletionsCross(t *testing.T) {
 	long := strings.Repeat("\x00\xff", maxMessage)
 	client := connect(t, func(_ context.Context, _ *Server, c shell.Console) error {
-		if !c.Terminal || !c.Confirm("yes?") || c.Confirm("no?") {
+		if !c.Escape || !c.Confirm("yes?") || c.Confirm("no?") {
 			return errors.New("the console is not the client's")
 		}
 		_, err := io.WriteString(c.Out, long)
 		return errors.Join(err, shell.ErrExit)
 	})
 	var out strings.Builder
-	err := client.Exec(t.Context(), "x", shell.Console{Out: &out, Terminal: true, Confirm: func(q string) bool { return q == "yes?" }})
+	err := client.Exec(t.Context(), "x", shell.Console{Out: &out, Escape: true, Confirm: func(q string) bool { return q == "yes?" }})
 	if !errors.Is(err, shell.ErrExit) || out.String() != long {
 		t.Errorf("got %d bytes (%v)", out.Len(), err)
 	}

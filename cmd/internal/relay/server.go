@@ -70,7 +70,7 @@ func (s *Server) exec(ctx context.Context, in shell.Interpreter, request message
 	ctx, stop := context.WithCancelCause(ctx)
 	defer stop(nil)
 	s.running.Store(&stop)
-	console := shell.Console{Out: output{s.channel}, Terminal: request.Flags&flagTerminal != 0}
+	console := shell.Console{Out: output{s.channel}, Escape: request.Flags&flagTerminal != 0}
 	if request.Flags&flagCanAsk != 0 {
 		console.Confirm = s.confirm
 	}

@@ -261,3 +261,31 @@ func TestNoCommandReachesAnothersPrivateFiles(t *testing.T) {
 		}
 	}
 }
+
+func TestAnothersNameCannotDriveTheScreenOfAClientWithNoTerminal(t *testing.T) {
+	const raw, escaped = "\x1b]0;x\a", `\x1b]0;x\a`
+	f := serve(t, Limits{})
+	f.login(7).want(`w "\x1b]0;x\x07" 1 `+"\x1b; chmod 644 '"+raw+"'", "")
+	v := f.login(8)
+	v.want("ls", escaped+"\n")
+	for _, command := range []string{"ls -l", "tree", "readDir", "stat " + "'" + raw + "'"} {
+		if got, err := v.try(command); err != nil || !strings.Contains(got, escaped) || strings.Contains(got, raw) {
+			t.Errorf("%s printed %q (%v)", command, got, err)
+		}
+		if got, err := v.try(command + " -N"); err != nil || !strings.Contains(got, raw) {
+			t.Errorf("%s -N printed %q (%v)", command, got, err)
+		}
+	}
+	v.refused("rm '"+raw+"'", escaped)
+	v.want("cat '"+raw+"'", "\x1b")
+}
+
+func TestAWarningReachesStandardError(t *testing.T) {
+	session, err := serve(t, Limits{}).login(7).NewSession()
+	must(t, err)
+	var stderr strings.Builder
+	session.Stderr = &stderr
+	if out, err := session.Output("w f 1 ab"); err != nil || len(out) > 0 || !strings.Contains(stderr.String(), `dropped the rest of the line: "b"`) {
+		t.Errorf("it printed %q and %q (%v)", out, stderr.String(), err)
+	}
+}

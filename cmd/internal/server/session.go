@@ -141,11 +141,19 @@ func (s *session) withShell(host shell.Host, drive func(context.Context, shell.I
 	}
 }
 
+// console serves a client that asked for no terminal. Its output may reach one all
+// the same, as with "ssh HOST ls", and the names in it are other users'.
+func (s *session) console() shell.Console {
+	return shell.Console{Out: s.channel, Escape: true, Warn: func(err error) {
+		fmt.Fprintln(s.channel.Stderr(), "inodefs:", cli.Message(err))
+	}}
+}
+
 func (s *session) converse(ctx context.Context, in shell.Interpreter) error {
 	if s.terminal != nil {
 		return s.terminal.Run(ctx, in)
 	}
-	return shell.RunScript(ctx, in, s.channel, shell.Console{Out: s.channel})
+	return shell.RunScript(ctx, in, s.channel, s.console())
 }
 
 func (s *session) execute(ctx context.Context, in shell.Interpreter, command string) error {
@@ -158,7 +166,7 @@ func (s *session) execute(ctx context.Context, in shell.Interpreter, command str
 	if s.terminal != nil {
 		return s.terminal.RunScript(ctx, in, strings.NewReader(command))
 	}
-	return shell.RunScript(ctx, in, strings.NewReader(command), shell.Console{Out: s.channel})
+	return shell.RunScript(ctx, in, strings.NewReader(command), s.console())
 }
 
 func (s *session) serveSFTP(_ context.Context, view *fsys.FS) error {

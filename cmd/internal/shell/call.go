@@ -30,7 +30,7 @@ func parse(text string) (*call, error) {
 	if len(text) > MaxLine {
 		return nil, errLongLine
 	}
-	s := scanner{text}
+	s := scanner{rest: text}
 	words, err := s.command()
 	if s.more() {
 		return nil, errors.New("more than one command where one was expected")
@@ -38,6 +38,11 @@ func parse(text string) (*call, error) {
 	if len(words) == 0 {
 		return nil, err
 	}
+	return newCall(words)
+}
+
+// newCall checks the words of a command against the table.
+func newCall(words []string) (*call, error) {
 	c := &call{command: lookup(words[0]), name: words[0]}
 	if c.command == nil {
 		return nil, unknownCommand(c.name)
@@ -91,7 +96,7 @@ func (c *call) each(paths []string, do func(path string) error) error {
 
 // show returns a name as it may be written to the console.
 func (c *call) show(name string) string {
-	if c.Terminal {
+	if c.Escape && !c.has('N') {
 		return cli.Escape(name)
 	}
 	return name

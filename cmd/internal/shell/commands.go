@@ -9,26 +9,27 @@ import (
 
 // A command is a row of the table that parsing, help and completion all read.
 type command struct {
-	names   string // its own, then its aliases
-	flags   string // the letters that it takes
-	args    string // "NAME", an optional "[NAME]", or "NAME..." for one or more
-	literal bool   // no word is a flag, even if it begins with a dash
-	summary string
-	run     func(*call) error
+	names    string // its own, then its aliases
+	flags    string // the letters that it takes
+	args     string // "NAME", an optional "[NAME]", or "NAME..." for one or more
+	literal  bool   // no word is a flag, even if it begins with a dash
+	noVolume bool   // it runs with no image open
+	summary  string
+	run      func(*call) error
 }
 
 var commands []command
 
 func init() { // not an initializer, since help refers back to the table
 	commands = []command{
-		{names: "ls", flags: "al", args: "[PATH...]", run: (*call).ls, summary: "list directories; -l in full, -a with . and .."},
+		{names: "ls", flags: "ahlN", args: "[PATH...]", run: (*call).ls, summary: "list directories; -l in full, -lh with units, -a with . and .."},
 		{names: "cd moveDir", args: "[PATH]", run: (*call).cd, summary: "change directory, by default to the root"},
-		{names: "pwd", run: (*call).pwd, summary: "show the current directory"},
-		{names: "tree", args: "[PATH]", run: (*call).tree, summary: "list a whole tree, with sizes and a total"},
-		{names: "stat", args: "[PATH...]", run: (*call).stat, summary: "show inodes"},
+		{names: "pwd", flags: "N", run: (*call).pwd, summary: "show the current directory"},
+		{names: "tree", flags: "N", args: "[PATH]", run: (*call).tree, summary: "list a whole tree, with sizes and a total"},
+		{names: "stat", flags: "N", args: "[PATH...]", run: (*call).stat, summary: "show inodes, and where their blocks lie"},
 		{names: "cat", args: "PATH...", run: (*call).cat, summary: "show the contents of files"},
-		{names: "readFile", args: "PATH", run: (*call).readFile, summary: "show a file's inode, then its contents"},
-		{names: "readDir", args: "[PATH]", run: (*call).readDir, summary: "show a directory's inode, then its entries and theirs"},
+		{names: "readFile", flags: "N", args: "PATH", run: (*call).readFile, summary: "show a file's inode, then its contents"},
+		{names: "readDir", flags: "N", args: "[PATH]", run: (*call).readDir, summary: "show a directory's inode, then its entries and theirs"},
 
 		{names: "touch mk", args: "PATH...", run: (*call).touch, summary: "make empty files, or update their times"},
 		{names: "mkdir createDir", flags: "p", args: "PATH...", run: (*call).mkdir, summary: "make directories; -p with their parents"},
@@ -57,13 +58,15 @@ func init() { // not an initializer, since help refers back to the table
 		{names: "import", args: "HOSTPATH PATH", run: (*call).importTree, summary: "copy a file or a tree in from the host"},
 		{names: "export", args: "PATH HOSTPATH", run: (*call).exportTree, summary: "copy a file or a tree out to the host"},
 
+		{names: "create", args: "IMAGE BLOCKS", noVolume: true, run: (*call).createImage, summary: "in a shell started with no image, make one and open it"},
+		{names: "mount", args: "IMAGE", noVolume: true, run: (*call).mount, summary: "in a shell started with no image, open one"},
 		{names: "df infoBlock", run: (*call).df, summary: "show free blocks and inodes, and the layout"},
 		{names: "sync", run: (*call).sync, summary: "make everything so far durable"},
 		{names: "login", args: "UID[:GID]", literal: true, run: (*call).login, summary: "act as another user"},
 		{names: "whoami", run: (*call).whoami, summary: "show the user's number"},
 		{names: "mkfs f", run: (*call).mkfs, summary: "format afresh, losing every file"},
-		{names: "help", args: "[COMMAND]", run: (*call).help, summary: "list the commands, or explain one"},
-		{names: "exit quit e", run: (*call).exit, summary: "leave; everything is kept"},
+		{names: "help", args: "[COMMAND]", noVolume: true, run: (*call).help, summary: "list the commands, or explain one"},
+		{names: "exit quit e", noVolume: true, run: (*call).exit, summary: "leave; everything is kept"},
 	}
 }
 
@@ -127,6 +130,9 @@ func describe(commands ...command) string {
 		fmt.Fprintf(table, "  %s\t%s%s\n", c.synopsis(name), c.summary, aliases)
 	}
 	_ = table.Flush() // into memory
+	if slices.ContainsFunc(commands, func(c command) bool { return strings.Contains(c.flags, "N") }) {
+		text.WriteString("-N writes names byte for byte, where control characters would be escaped.\n")
+	}
 	return text.String()
 }
 

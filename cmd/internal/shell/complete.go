@@ -20,7 +20,7 @@ func (s *Session) Complete(line string) []string {
 		switch paramAfter(before) {
 		case "COMMAND":
 		case "PATH", "SOURCE", "DEST", "TARGET", "NAME":
-			choices = s.pathsLike(word)
+			choices = s.Paths(word)
 		default:
 			return nil
 		}
@@ -46,7 +46,12 @@ func paramAfter(words []string) string {
 	return strings.Trim(params[min(given, len(params)-1)], "[.]")
 }
 
-func (s *Session) pathsLike(word string) (paths []string) {
+// Paths returns the paths in the volume that begin with word. Those of directories
+// end in a slash.
+func (s *Session) Paths(word string) (paths []string) {
+	if s.fs == nil {
+		return nil
+	}
 	dir, prefix := path.Split(word)
 	entries, _ := s.fs.ReadDir(dir + ".") // what cannot be listed offers nothing
 	for _, e := range entries {
@@ -65,7 +70,7 @@ func (s *Session) pathsLike(word string) (paths []string) {
 // lastWord returns the word that an unfinished line ends in, which may be empty,
 // with where it starts and the words of its command that come before it.
 func lastWord(line string) (before []string, word string, start int) {
-	for s := (scanner{line}); ; {
+	for s := (scanner{rest: line}); ; {
 		if !s.more() {
 			if s.rest == "" {
 				return before, "", len(line)

@@ -1,6 +1,7 @@
 package shell
 
 import (
+	"context"
 	"errors"
 	"io"
 	"io/fs"
@@ -76,6 +77,12 @@ func (c *call) splice(path, position string, length int64, data string) (err err
 		io.NewSectionReader(file, 0, start),
 		strings.NewReader(data),
 		io.NewSectionReader(file, end, attr.Size-end))))
+}
+
+// Store gives a file the contents of r in one step, creating it if need be. An error
+// leaves the old contents, or no file.
+func (s *Session) Store(ctx context.Context, path string, r io.Reader) error {
+	return (&call{Session: s, ctx: ctx}).store(path, 0o666, r)
 }
 
 func (c *call) overwrite() error { return c.store(c.args[0], 0o666, strings.NewReader(c.args[2])) }

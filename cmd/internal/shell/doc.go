@@ -8,7 +8,7 @@
 //
 // A session reaches files only through its user's view of the volume, so the
 // permission rules are those of [fsys.FS.As]. It touches nothing outside the
-// volume: the host's files, and formatting, are powers that its [Config] lends
-// it or withholds. A command that fails leaves what it had already done, except
+// volume: the host's files, other images and formatting are powers that its
+// [Config] lends it or withholds. A command that fails leaves what it had already done, except
 // that w, i, d and createFile change a file's contents wholly or not at all.
 package shell

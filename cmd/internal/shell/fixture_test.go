@@ -3,6 +3,7 @@ package shell
 import (
 	"context"
 	"io"
+	"io/fs"
 	"strings"
 	"testing"
 
@@ -35,7 +36,7 @@ func newFixture(t *testing.T) *fixture {
 	view, err := format()
 	must(t, err)
 	f.config = Config{
-		FS: view, Host: LocalHost{}, Format: format,
+		FS: view, Host: LocalHost{}, Format: format, Images: memoryImages{},
 		Layout: func(w io.Writer) error { return image.WriteLayout(w, f.engine) },
 	}
 	t.Cleanup(func() {
@@ -45,6 +46,24 @@ func newFixture(t *testing.T) *fixture {
 		must(t, report.Err())
 	})
 	return f
+}
+
+// memoryImages stay open from the time that they are made.
+type memoryImages map[string]*fsys.Engine
+
+func (m memoryImages) Create(name string, size int64) (err error) {
+	dev := disk.NewMemory(size)
+	if err = mkfs.Format(dev, mkfs.Options{}); err == nil {
+		m[name], err = fsys.Open(dev, fsys.Options{CommitInterval: -1})
+	}
+	return err
+}
+
+func (m memoryImages) Open(name string) (Config, error) {
+	if m[name] == nil {
+		return Config{}, refuse(name, fs.ErrNotExist)
+	}
+	return Config{FS: fsys.NewFS(m[name]), Images: m}, nil
 }
 
 func (f *fixture) session(t *testing.T) *Session {

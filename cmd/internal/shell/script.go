@@ -36,9 +36,18 @@ type Interpreter interface {
 
 // A Console is the user's end of a command.
 type Console struct {
-	Out      io.Writer
-	Terminal bool                       // Out is one, so control characters are escaped
-	Confirm  func(question string) bool // nil where there is nobody to ask
+	Out     io.Writer
+	Escape  bool                       // Out may lead to a terminal, so control characters in names are escaped
+	Warn    func(error)                // nil where there is nobody to tell
+	Confirm func(question string) bool // nil where there is nobody to ask
+}
+
+// atLine returns a console whose warnings name a line of a script.
+func (c Console) atLine(number int) Console {
+	if warn := c.Warn; warn != nil {
+		c.Warn = func(err error) { warn(fmt.Errorf("line %d: %w", number, err)) }
+	}
+	return c
 }
 
 // RunScript runs commands until the script ends, one is exit, or one fails. The
@@ -64,7 +73,7 @@ func RunScript(ctx context.Context, in Interpreter, script io.Reader, c Console)
 		}
 		err := line.err
 		if err == nil {
-			err = execLine(ctx, in, line.text, c)
+			err = execLine(ctx, in, line.text, c.atLine(number))
 		}
 		if errors.Is(err, ErrExit) {
 			return nil
@@ -81,7 +90,10 @@ func execLine(ctx context.Context, in Interpreter, line string, c Console) error
 	commands, err := split(line)
 	for _, command := range commands {
 		if err == nil {
-			err = in.Exec(ctx, command, c)
+			err = in.Exec(ctx, command.text, c)
+		}
+		if err == nil && command.warning != nil && c.Warn != nil {
+			c.Warn(command.warning)
 		}
 	}
 	return err

@@ -19,7 +19,7 @@ type recorder struct {
 }
 
 func (r *recorder) Exec(_ context.Context, command string, _ Console) error {
-	words, err := (&scanner{command}).command()
+	words, err := (&scanner{rest: command}).command()
 	r.ran = append(r.ran, strings.Join(words, "|"))
 	return err
 }
@@ -92,7 +92,7 @@ func FuzzQuotedWordReadsBack(f *testing.F) {
 		f.Add(word)
 	}
 	f.Fuzz(func(t *testing.T, word string) {
-		s := scanner{quote(word)}
+		s := scanner{rest: quote(word)}
 		if got, err := s.word(); got != word || err != nil || s.rest != "" {
 			t.Errorf("%q was quoted as %s and read as %q, %v", word, quote(word), got, err)
 		}

@@ -20,6 +20,7 @@ const DefaultMaxFiles = 256
 type Config struct {
 	// FS supplies the user, the umask and the first directory. Only if the user
 	// is the administrator may the session log in as another. It is not changed.
+	// It is nil if the session begins with no image.
 	FS *fsys.FS
 
 	// Host is where import and export find their files. Without one they refuse.
@@ -32,13 +33,16 @@ type Config struct {
 	// Layout, if not nil, writes the volume's regions for df.
 	Layout func(io.Writer) error
 
+	// Images is where create and mount find theirs. Without it they refuse.
+	Images Images
+
 	MaxFiles int
 }
 
 // A Session is one user's use of a volume. It is an [Interpreter].
 type Session struct {
 	config Config
-	fs     *fsys.FS // the session's own view, as whoever is logged in
+	fs     *fsys.FS // the session's own view, as whoever is logged in; nil with no image
 	files  map[int64]*descriptor
 }
 
@@ -46,12 +50,24 @@ var _ Interpreter = (*Session)(nil)
 
 // New begins a session, which must be closed.
 func New(config Config) *Session {
+	s := &Session{files: map[int64]*descriptor{}}
+	s.begin(config)
+	return s
+}
+
+// begin gives a new or a closed session its volume.
+func (s *Session) begin(config Config) {
 	config.MaxFiles = cmp.Or(config.MaxFiles, DefaultMaxFiles)
-	return &Session{config: config, fs: config.FS.As(config.FS.User()), files: map[int64]*descriptor{}}
+	if s.config, s.fs = config, nil; config.FS != nil {
+		s.fs = config.FS.As(config.FS.User())
+	}
 }
 
 // Close releases the session's descriptors and its directory. It does not sync.
 func (s *Session) Close() error {
+	if s.fs == nil {
+		return nil
+	}
 	errs := []error{s.fs.Close()}
 	for _, d := range s.files {
 		errs = append(errs, d.file.Close())
@@ -72,6 +88,9 @@ func (s *Session) isAdministrator() bool { return s.fs.User().UID == 0 }
 
 // Prompt shows the user and the directory.
 func (s *Session) Prompt() string {
+	if s.fs == nil {
+		return "inodefs> "
+	}
 	dir, err := s.fs.Getwd()
 	if err != nil {
 		dir = "(removed)"
@@ -88,8 +107,26 @@ func (s *Session) Exec(ctx context.Context, command string, console Console) err
 	if c == nil {
 		return err
 	}
+	return s.run(ctx, c, console)
+}
+
+// Run is Exec for a command that is already in words.
+func (s *Session) Run(ctx context.Context, words []string, console Console) error {
+	c, err := newCall(words)
+	if err != nil {
+		return err
+	}
+	return s.run(ctx, c, console)
+}
+
+func (s *Session) run(ctx context.Context, c *call, console Console) error {
 	c.Session, c.Console, c.ctx = s, console, ctx
-	if err = context.Cause(ctx); err == nil {
+	err := context.Cause(ctx)
+	switch {
+	case err != nil:
+	case s.fs == nil && !c.command.noVolume:
+		err = errNoImage
+	default:
 		err = c.command.run(c)
 	}
 	if err == nil || errors.Is(err, ErrExit) {

@@ -3,8 +3,10 @@ package shell
 import (
 	"context"
 	"errors"
+	"fmt"
 	"io"
 	"os"
+	"regexp"
 	"slices"
 	"strings"
 	"testing"
@@ -117,7 +119,7 @@ func TestNamesAreEscapedOnlyOnATerminal(t *testing.T) {
 	expect(t, s, `mkdir "\x1b[2J"; ln -s "\x1b[2J" link; ls`, "\x1b[2J\nlink\n")
 	var out strings.Builder
 	script := strings.NewReader(`ls; ls -l; tree; readDir; stat link; cd link; pwd; stat`)
-	must(t, RunScript(t.Context(), s, script, Console{Out: &out, Terminal: true}))
+	must(t, RunScript(t.Context(), s, script, Console{Out: &out, Escape: true}))
 	if strings.Contains(out.String(), "\x1b") || strings.Count(out.String(), `\x1b[2J`) != 9 {
 		t.Errorf("got %q", out.String())
 	}
@@ -194,5 +196,23 @@ func TestManualNamesEveryCommand(t *testing.T) {
 	})
 	if len(missing) > 0 {
 		t.Errorf("docs/shell.md lacks %q", missing)
+	}
+}
+
+func TestExtentsAreShownThroughLinksAndOnlyToWhoeverMayRead(t *testing.T) {
+	s := newFixture(t).session(t)
+	script := "mkdir d; ln -s d to-d; createFile f 5000; chmod 600 f; ln -s f to-f"
+	for i := range 20 {
+		script += fmt.Sprint("; touch d/a-rather-long-name-", i)
+	}
+	expect(t, s, script, "")
+	for _, c := range []struct{ script, want string }{
+		{"readDir to-d", `\non disk:  4096\n(?s:.*)\nextents:  1\n.*\n  - +\d+ +1 +tree\n\n`},
+		{"readFile to-f", `\nextents:  1\n.*\n  0-1 +\d+-\d+ +2 +data\n\n`},
+		{"login 7; stat f", `\ncreated: .*\n$`},
+	} {
+		if got, err := run(t, s, c.script); err != nil || !regexp.MustCompile(c.want).MatchString(got) {
+			t.Errorf("%s printed %.600q (%v)", c.script, got, err)
+		}
 	}
 }

@@ -6,10 +6,8 @@ import (
 	"fmt"
 	"io"
 	"os"
-	"path"
 	"strings"
 	"syscall"
-	"time"
 
 	"github.com/inodefs/inodefs/cmd/internal/cli"
 	"github.com/inodefs/inodefs/cmd/internal/listing"
@@ -95,7 +93,7 @@ func (c *call) ls() error {
 		if err != nil {
 			return err
 		}
-		return listing.Write(c.Out, entries, c.has('l'), c.show)
+		return listing.Write(c.Out, entries, listing.Form{Long: c.has('l'), Human: c.has('h')}, c.show)
 	})
 }
 
@@ -105,62 +103,8 @@ func (c *call) stat() error {
 		if err != nil {
 			return err
 		}
-		return c.showInode(e)
+		return c.showInode(e, name)
 	})
-}
-
-var typeNames = map[fsys.Mode]string{
-	fsys.TypeRegular: "file",
-	fsys.TypeDir:     "directory",
-	fsys.TypeSymlink: "symbolic link",
-	fsys.TypeChar:    "character device",
-	fsys.TypeBlock:   "block device",
-	fsys.TypeFIFO:    "FIFO",
-	fsys.TypeSocket:  "socket",
-}
-
-const inodeFormat = `name:     %s
-inode:    %d
-type:     %s
-links:    %d
-blocks:   %d
-size:     %d
-owner:    %d:%d
-mode:     %04o %s
-accessed: %s
-modified: %s
-changed:  %s
-created:  %s
-`
-
-func (c *call) showInode(e listing.Entry) error {
-	usage, err := c.fs.StatFS()
-	if err != nil {
-		return err
-	}
-	if e.Name == "." {
-		if dir, err := c.fs.Getwd(); err == nil {
-			e.Name = path.Base(dir)
-		}
-	}
-	a, kind := e.Attr, typeNames[e.Attr.Mode.Type()]
-	switch a.Mode.Type() {
-	case fsys.TypeSymlink:
-		kind += " to " + c.show(e.Target)
-	case fsys.TypeChar, fsys.TypeBlock:
-		kind += fmt.Sprintf(" %d:%d", a.Device.Major, a.Device.Minor)
-	}
-	return c.printf(inodeFormat,
-		c.show(e.Name), a.Ino, kind, a.Links, a.Allocated/usage.BlockSize, a.Size,
-		a.UID, a.GID, uint32(a.Mode&fsys.PermMask), a.Mode,
-		timestamp(a.Atime), timestamp(a.Mtime), timestamp(a.Ctime), timestamp(a.Btime))
-}
-
-func timestamp(t time.Time) string {
-	if t.IsZero() {
-		return "-"
-	}
-	return t.Local().Format("2006-01-02 15:04:05.000000000 -0700")
 }
 
 func (c *call) cat() error {
@@ -181,7 +125,7 @@ func (c *call) readFile() (err error) {
 		return err
 	}
 	defer cli.Close(file, &err)
-	if err := c.showInode(listing.Entry{Name: c.args[0], Attr: attr}); err != nil {
+	if err := c.showTarget(c.args[0], attr); err != nil {
 		return err
 	}
 	_, err = io.Copy(c.Out, c.stoppable(io.MultiReader(newline(), file, newline())))
@@ -199,7 +143,7 @@ func (c *call) readDir() error {
 	if len(entries) == 0 {
 		return refuse(dir, syscall.ENOENT)
 	}
-	if err := c.showInode(listing.Entry{Name: dir, Attr: entries[0].Attr}); err != nil {
+	if err := c.showTarget(dir, entries[0].Attr); err != nil {
 		return err
 	}
 	var text strings.Builder

@@ -11,11 +11,11 @@ import (
 )
 
 // RunStdio takes commands from a process's own standard input: as a [Terminal]
-// if a person is there, and otherwise as a script.
-func RunStdio(ctx context.Context, in Interpreter, stdin, stdout *os.File) (err error) {
+// if a person is there, and otherwise as a script, whose warnings go to warn.
+func RunStdio(ctx context.Context, in Interpreter, stdin, stdout *os.File, warn func(error)) (err error) {
 	keys, display := int(stdin.Fd()), int(stdout.Fd())
 	if !term.IsTerminal(keys) || !term.IsTerminal(display) {
-		return RunScript(ctx, in, stdin, Console{Out: stdout, Terminal: term.IsTerminal(display)})
+		return RunScript(ctx, in, stdin, Console{Out: stdout, Escape: term.IsTerminal(display), Warn: warn})
 	}
 	cooked, err := term.MakeRaw(keys)
 	if err != nil {

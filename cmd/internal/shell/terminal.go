@@ -89,7 +89,12 @@ func (t *Terminal) RunScript(ctx context.Context, in Interpreter, script io.Read
 }
 
 func (t *Terminal) console() Console {
-	return Console{Out: &t.screen, Terminal: true, Confirm: t.confirm}
+	return Console{Out: &t.screen, Escape: true, Warn: t.warn, Confirm: t.confirm}
+}
+
+func (t *Terminal) warn(err error) {
+	t.screen.endLine()
+	fmt.Fprintln(&t.screen, cli.Message(err))
 }
 
 // exec runs a line, which Control-C may cut short.

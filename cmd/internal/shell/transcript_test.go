@@ -1,6 +1,7 @@
 package shell
 
 import (
+	"fmt"
 	"os"
 	"path/filepath"
 	"regexp"
@@ -16,7 +17,8 @@ type exchange struct {
 
 // readTranscript reads a file of testdata. After "$ " stands a line to run, and
 // below it what that prints, with "…" for any text within a line. A failure is
-// "! " and its message. Output need not end in a newline if "%" follows it.
+// "! " and its message, and a warning "? " and its.
+// Output need not end in a newline if "%" follows it.
 // Empty lines and those that begin with "#" are for the reader; a lone "|" is
 // an empty line of output.
 func readTranscript(t *testing.T, name string) (exchanges []exchange) {
@@ -56,7 +58,11 @@ func TestTranscripts(t *testing.T) {
 
 // answer runs a script of one line, and returns what a transcript would show.
 func answer(t *testing.T, s *Session, line string) string {
-	out, err := run(t, s, line)
+	var printed strings.Builder
+	err := RunScript(t.Context(), s, strings.NewReader(line), Console{Out: &printed, Warn: func(err error) {
+		fmt.Fprintln(&printed, "?", strings.TrimPrefix(err.Error(), "line 1: "))
+	}})
+	out := printed.String()
 	if out != "" && !strings.HasSuffix(out, "\n") {
 		out += "%\n"
 	}

@@ -6,6 +6,8 @@ import (
 	"strconv"
 	"strings"
 	"unicode/utf8"
+
+	"github.com/inodefs/inodefs/cmd/internal/cli"
 )
 
 const blanks = " \t"
@@ -19,7 +21,8 @@ var errOpenQuote = errors.New("a quote or a backslash is left open")
 // them. So do double quotes, within which \n, \r, \t, \xHH, \" and \\ are read
 // as in C.
 type scanner struct {
-	rest string
+	rest    string
+	dropped string // what followed the DATA of the last command
 }
 
 // more skips blanks and any comment, and reports whether a word follows.
@@ -92,8 +95,9 @@ func (s *scanner) data(count string) (string, error) {
 		return "", fmt.Errorf("the length is %d, but only %d bytes of data follow it", n, len(s.rest))
 	}
 	data := s.rest[:n]
-	if s.rest = s.rest[n:]; s.more() {
-		s.rest = ""
+	after := s.rest[n:]
+	if s.rest = after; s.more() || strings.HasPrefix(after, "#") {
+		s.rest, s.dropped = "", after
 	}
 	return data, nil
 }
@@ -101,7 +105,7 @@ func (s *scanner) data(count string) (string, error) {
 // command returns the words of the next command, and steps past its semicolon.
 func (s *scanner) command() ([]string, error) {
 	var words []string
-	for s.more() {
+	for s.dropped = ""; s.more(); {
 		word, err := s.word()
 		if err != nil {
 			return nil, err
@@ -119,18 +123,30 @@ func (s *scanner) command() ([]string, error) {
 	return words, nil
 }
 
-// split cuts a line into its commands, each as it was written.
-func split(line string) ([]string, error) {
-	var commands []string
-	for s := (scanner{line}); s.rest != ""; {
+// A statement is one command of a line.
+type statement struct {
+	text    string // as it was written
+	warning error  // about text that it drops
+}
+
+// split cuts a line into its commands.
+func split(line string) ([]statement, error) {
+	var commands []statement
+	for s := (scanner{rest: line}); s.rest != ""; {
 		start := s.rest
 		words, err := s.command()
 		if err != nil {
 			return nil, err
 		}
-		if len(words) > 0 {
-			commands = append(commands, start[:len(start)-len(s.rest)])
+		if len(words) == 0 {
+			continue
 		}
+		command := statement{text: start[:len(start)-len(s.rest)]}
+		if s.dropped != "" {
+			taken := cli.Count(len(words[len(words)-1]), "byte", "bytes")
+			command.warning = fmt.Errorf("%s: warning: it took %s, and dropped the rest of the line: %.60q", words[0], taken, s.dropped)
+		}
+		commands = append(commands, command)
 	}
 	return commands, nil
 }

@@ -6,6 +6,7 @@ import (
 	"math"
 	"time"
 
+	"github.com/inodefs/inodefs/cmd/internal/cli"
 	"github.com/inodefs/inodefs/fsys"
 )
 
@@ -86,12 +87,12 @@ func (r *reply) attributes(info fs.FileInfo) {
 }
 
 // longName returns the line that a client shows for ls -l, in the form that the
-// protocol recommends and some clients parse.
+// protocol recommends and some clients parse. Only here is the name escaped.
 func longName(info fs.FileInfo) string {
 	a := fsys.AttrOf(info)
 	layout := "Jan _2 15:04"
 	if age := time.Since(a.Mtime); age < 0 || age > 182*24*time.Hour {
 		layout = "Jan _2  2006"
 	}
-	return fmt.Sprintf("%v %4d %-8d %-8d %8d %s %s", a.Mode, a.Links, a.UID, a.GID, a.Size, a.Mtime.Format(layout), info.Name())
+	return fmt.Sprintf("%v %4d %-8d %-8d %8d %s %s", a.Mode, a.Links, a.UID, a.GID, a.Size, a.Mtime.Format(layout), cli.Escape(info.Name()))
 }

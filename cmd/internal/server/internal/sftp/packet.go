@@ -6,6 +6,8 @@ import (
 	"fmt"
 	"io"
 	"slices"
+
+	"github.com/inodefs/inodefs/cmd/internal/cli"
 )
 
 // A packet is
@@ -155,7 +157,7 @@ func (r *reply) status(err error) {
 	r.begin(typeStatus)
 	r.uint32(statusOf(err))
 	if err != nil {
-		r.string(err.Error())
+		r.string(cli.Escape(err.Error()))
 	} else {
 		r.string("")
 	}
