@@ -76,7 +76,7 @@ func (s *shellCommand) run(args []string) (err error) {
 
 // localHost gives import and export this machine's files.
 func localHost(cmd *cobra.Command) shell.LocalHost {
-	return shell.LocalHost{Warn: func(err error) {
+	return shell.LocalHost{Progress: cmd.ErrOrStderr(), Warn: func(err error) {
 		cli.Report(cmd, err)
 		if cli.IsTerminal(cmd.ErrOrStderr()) {
 			cmd.PrintErr("\r") // the terminal may be raw

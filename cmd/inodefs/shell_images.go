@@ -45,10 +45,11 @@ func (s *shellImages) Open(name string) (_ shell.Config, err error) {
 	host := localHost(s.Command)
 	host.Image = hostFile(name)
 	return shell.Config{
-		FS:     fsys.NewFS(vol.Volume),
-		Host:   host,
-		Images: s,
-		Layout: func(w io.Writer) error { return image.WriteLayout(w, vol) },
+		FS:       fsys.NewFS(vol.Volume),
+		Host:     host,
+		Images:   s,
+		Progress: s.ErrOrStderr(),
+		Layout:   func(w io.Writer) error { return image.WriteLayout(w, vol) },
 		Format: func() (*fsys.FS, error) {
 			err := vol.Reformat()
 			return fsys.NewFS(vol.Volume), err

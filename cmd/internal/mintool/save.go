@@ -2,8 +2,10 @@ package mintool
 
 import (
 	"context"
+	"io"
 	"os"
 
+	"github.com/inodefs/inodefs/cmd/internal/cli"
 	"github.com/inodefs/inodefs/cmd/internal/outfile"
 )
 
@@ -13,8 +15,24 @@ func (s *source) save(ctx context.Context, dst string) error {
 }
 
 func (s *source) fill(ctx context.Context, file *os.File) error {
-	if err := s.copySparse(ctx, file); err != nil {
+	progress := cli.NewProgress(os.Stderr, "minget", s.Size)
+	defer progress.Done()
+	if err := s.copySparse(ctx, &watchedFile{file: file, progress: progress}); err != nil {
 		return err
 	}
 	return file.Truncate(s.Size)
+}
+
+// A watchedFile is written from front to back, and shows how far.
+type watchedFile struct {
+	file     io.WriterAt
+	progress *cli.Progress
+	end      int64
+}
+
+func (w *watchedFile) WriteAt(p []byte, off int64) (int, error) {
+	n, err := w.file.WriteAt(p, off)
+	w.progress.Add(off + int64(n) - w.end)
+	w.end = off + int64(n)
+	return n, err
 }

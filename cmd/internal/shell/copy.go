@@ -21,17 +21,18 @@ func (c *call) copyAll(args []string) error {
 	}
 	// The copier finds the name inside a directory for itself.
 	dest := transfer.ToFS(c.fs, args[len(args)-1])
-	return c.toDestination(args, func(source, _ string) error { return c.copyTree(dest, transfer.FromFS(c.fs, source)) })
+	return c.toDestination(args, func(source, _ string) error {
+		return copyShowing(c.ctx, c.config.Progress, c.name, dest, transfer.FromFS(c.fs, source), c.copyOptions())
+	})
 }
 
-// copyTree copies into the volume. As with tar, the administrator's copy keeps
-// its modes, and anyone else's is as private as the umask says.
-func (c *call) copyTree(dest transfer.Destination, source transfer.Source) error {
-	var opts transfer.Options
+// copyOptions are those of a copy into the volume. As with tar, the administrator's copy
+// keeps its modes, and anyone else's is as private as the umask says.
+func (c *call) copyOptions() (opts transfer.Options) {
 	if !c.isAdministrator() {
 		opts.Umask = c.umask()
 	}
-	return transfer.Copy(c.ctx, dest, source, opts)
+	return opts
 }
 
 func (s *Session) umask() fsys.Mode {

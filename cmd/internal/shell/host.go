@@ -25,13 +25,15 @@ type Host interface {
 type LocalHost struct {
 	Image fs.FileInfo // if not nil, a file that is neither read nor replaced
 	Warn  func(error) // if not nil, is told of what a copy leaves out
+
+	Progress io.Writer // if it is a terminal, shows how far an import has come
 }
 
 func (h LocalHost) options() transfer.Options { return transfer.Options{Image: h.Image, Warn: h.Warn} }
 
 // Pack implements [Host].
 func (h LocalHost) Pack(ctx context.Context, hostPath string, w io.Writer) error {
-	return transfer.Copy(ctx, transfer.ToTar(w), transfer.FromHost(hostPath), h.options())
+	return copyShowing(ctx, h.Progress, "import", transfer.ToTar(w), transfer.FromHost(hostPath), h.options())
 }
 
 // Unpack implements [Host].
@@ -68,7 +70,7 @@ func (c *call) importTree() error {
 	return pipe(
 		func(w io.Writer) error { return host.Pack(c.ctx, hostPath, w) },
 		func(r io.Reader) error {
-			return c.copyTree(transfer.ToFS(c.fs, path), transfer.FromStream(r, hostPath))
+			return transfer.Copy(c.ctx, transfer.ToFS(c.fs, path), transfer.FromStream(r, hostPath), c.copyOptions())
 		})
 }
 
@@ -79,7 +81,7 @@ func (c *call) exportTree() error {
 	}
 	return pipe(
 		func(w io.Writer) error {
-			return transfer.Copy(c.ctx, transfer.ToTar(w), transfer.FromFS(c.fs, path), transfer.Options{})
+			return copyShowing(c.ctx, c.config.Progress, c.name, transfer.ToTar(w), transfer.FromFS(c.fs, path), transfer.Options{})
 		},
 		func(r io.Reader) error { return host.Unpack(c.ctx, hostPath, path, r) })
 }

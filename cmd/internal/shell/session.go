@@ -33,6 +33,9 @@ type Config struct {
 	// Layout, if not nil, writes the volume's regions for df.
 	Layout func(io.Writer) error
 
+	// Progress, if it is a terminal, shows how far an export or a cp -r has come.
+	Progress io.Writer
+
 	// Images is where create and mount find theirs. Without it they refuse.
 	Images Images
 
