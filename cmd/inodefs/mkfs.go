@@ -62,7 +62,7 @@ identical images.`,
 	flags.Var(&m.owner, "owner", "the owner of the root directory (default you), and with --from of every file")
 	flags.Var(&m.mode, "mode", "the root directory's permissions, in octal (default 755, or the source's)")
 	flags.BoolVarP(&m.force, "force", "f", false, "erase whatever IMAGE holds")
-	flags.BoolVarP(&m.quiet, "quiet", "q", false, "print nothing but errors and warnings")
+	flags.BoolVarP(&m.quiet, "quiet", "q", false, "print no summary, and show no progress")
 	m.exclude.register(m.Command)
 	return m.Command
 }

@@ -43,13 +43,12 @@ func (m *mkfsCommand) build(name string, target *image.Target, opts mkfs.Options
 	defer stop()
 	state := name + " is as it was; run the command again"
 	defer func() { err = cli.Interrupted(ctx, err, state) }()
-	surveyed := cli.Waiting(m.progressOut(), m.from, "for its files to be listed")
-	defer surveyed()
 	src, closer, err := openSource(ctx, m.from)
 	if err != nil {
 		return nil, err
 	}
 	defer cli.Close(closer, &err)
+	surveyed := cli.Waiting(m.progressOut(), m.from, "for its files to be listed")
 	tree, err := mkfs.Survey(ctx, src, transfer.Options{
 		Owner: m.owner.Owner, Epoch: m.epoch, Image: hostFile(name), Exclude: m.exclude.below(filepath.ToSlash(m.from)),
 	})
@@ -99,7 +98,7 @@ func (m *mkfsCommand) withRootMode(opts mkfs.Options) mkfs.Options {
 // openSource opens a folder, a tar or an image, told apart by what it holds.
 func openSource(ctx context.Context, from string) (transfer.Source, io.Closer, error) {
 	if from == "-" {
-		archive, err := transfer.OpenArchive(ctx, os.Stdin, "standard input")
+		archive, err := openArchive(ctx, os.Stdin, "standard input")
 		return archive, archive, err
 	}
 	if info := hostFile(from); info != nil && info.IsDir() {
@@ -111,7 +110,7 @@ func openSource(ctx context.Context, from string) (transfer.Source, io.Closer, e
 		if err != nil {
 			return nil, nil, err
 		}
-		archive, err := transfer.OpenArchive(ctx, file, from)
+		archive, err := openArchive(ctx, file, from)
 		if err == nil {
 			return archive, closers{archive, file}, nil
 		}
@@ -132,6 +131,11 @@ func openSource(ctx context.Context, from string) (transfer.Source, io.Closer, e
 		return nil, nil, err
 	}
 	return transfer.FromFS(fsys.NewFS(vol), "/"), vol, nil
+}
+
+func openArchive(ctx context.Context, r io.Reader, name string) (*transfer.Archive, error) {
+	defer cli.Waiting(os.Stderr, name, "for the end of the tar")()
+	return transfer.OpenArchive(ctx, r, name)
 }
 
 type closers []io.Closer

@@ -32,6 +32,7 @@ when the daemon has made its last write, so that the image may be copied.`,
 	}
 	lazy := cmd.Flags().BoolP("lazy", "l", false, "detach the mount now, even if it is in use, and do not wait")
 	cmd.RunE = func(_ *cobra.Command, args []string) error {
+		defer cli.Waiting(cmd.ErrOrStderr(), args[0], "for the last changes to reach the disk")()
 		unmount := fusefs.Unmount
 		if *lazy {
 			unmount = fusefs.Detach

@@ -85,11 +85,12 @@ func startChild() error {
 	if err := child.Start(); err != nil {
 		return fmt.Errorf("starting the daemon: %w; try --foreground", err)
 	}
-	defer cli.Waiting(os.Stderr, "mount", "for the daemon to open the image, which takes some seconds after a crash elsewhere")()
+	heard := cli.Waiting(os.Stderr, "mount", "for the daemon to open the image, which takes some seconds after a crash elsewhere")
 	spare := context.AfterFunc(interrupted, func() { _ = child.Process.Signal(syscall.SIGTERM) })
 
 	for said := bufio.NewReader(stderr); ; {
 		line, err := said.ReadString('\n')
+		heard()
 		if strings.HasPrefix(line, readyMark) && spare() {
 			return nil
 		}
