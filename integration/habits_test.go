@@ -20,7 +20,7 @@ func TestMountWithRIsReadOnly(t *testing.T) {
 	img.unmount()
 }
 
-func TestAMountLogsOnceThatItsInodesHaveRunOut(t *testing.T) {
+func TestAMountLogsOnceThatItsInodesHaveRunOutAndCanBeGivenMore(t *testing.T) {
 	img := newImage(t, "4M", "--inodes", "1")
 	img.mount()
 	for range 2 {
@@ -28,6 +28,8 @@ func TestAMountLogsOnceThatItsInodesHaveRunOut(t *testing.T) {
 			t.Errorf("mkdir gave %v", err)
 		}
 	}
+	inodefs(t, "resize", img.path, "--inodes", "100")
+	must(t, os.Mkdir(img.at("d"), 0o755))
 	img.unmount()
 	wantEqual(t, "the lines that name the way out", strings.Count(img.log(), "resize --inodes"), 1)
 }

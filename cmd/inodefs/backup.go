@@ -78,7 +78,7 @@ func (b *backupCommand) run(name, destName string) (err error) {
 	if ended := src.Close(); ended != nil {
 		err = ended
 	}
-	return explainBackup(name, destName, dst.Device, err)
+	return cli.Interrupted(ctx, explainBackup(name, destName, dst.Device, err), "the backup was not made, and "+name+" is unchanged; run the command again")
 }
 
 // explainBackup names the image that an error is of, or both if it does not say.

@@ -23,6 +23,12 @@ func withCompletion(cmd *cobra.Command) *cobra.Command {
 	if cmd.Flags().Lookup("options") != nil {
 		_ = cmd.RegisterFlagCompletionFunc("options", completeMountOption) // the flag exists, and has none
 	}
+	if cmd.Flags().Lookup("snapshot") != nil {
+		_ = cmd.RegisterFlagCompletionFunc("snapshot", completeSnapshot) // likewise
+	}
+	for _, sub := range cmd.Commands() {
+		withCompletion(sub)
+	}
 	return cmd
 }
 
@@ -32,6 +38,12 @@ func completeArgument(cmd *cobra.Command, args []string, word string) ([]string,
 	switch param := params[min(len(args), len(params)-1)]; {
 	case len(args) >= len(params) && !strings.Contains(cmd.Use, "..."), param == "SIZE":
 		return nil, cobra.ShellCompDirectiveNoFileComp
+	case slices.Contains([]string{"NAME", "FROM", "TO"}, param):
+		if cmd.Name() == "create" {
+			return nil, cobra.ShellCompDirectiveNoFileComp
+		}
+		return completeSnapshot(cmd, args, word)
+	case cmd.Name() == "backup": // its DEST is an image
 	case param == "DIR":
 		return nil, cobra.ShellCompDirectiveFilterDirs
 	case len(args) > 1 && inImage(params[1]) != inImage(param):
@@ -65,16 +77,41 @@ func peek(cmd *cobra.Command, name string, look func(*image.Volume)) {
 	if image.IsRemote(name) {
 		return
 	}
-	var img image.Flags
-	own := pflag.NewFlagSet("", pflag.ContinueOnError)
-	img.Register(own)
-	cmd.Flags().Visit(func(flag *pflag.Flag) {
-		_ = own.Set(flag.Name, flag.Value.String()) // the others do not concern the image
-	})
-	if vol, err := img.Open(name, fsys.Options{ReadOnly: true, Report: func(error) {}}); err == nil {
+	if vol, err := placeOf(cmd).Open(name, quietly); err == nil {
 		look(vol)
 		_ = vol.Close() // nothing was written
 	}
+}
+
+var quietly = fsys.Options{ReadOnly: true, Report: func(error) {}}
+
+// placeOf returns the flags on an unfinished command line that lead to its volume.
+func placeOf(cmd *cobra.Command) *image.Flags {
+	var img image.Flags
+	own := pflag.NewFlagSet("", pflag.ContinueOnError)
+	img.Register(own)
+	img.RegisterSnapshot(own)
+	cmd.Flags().Visit(func(flag *pflag.Flag) {
+		_ = own.Set(flag.Name, flag.Value.String()) // the others do not concern the image
+	})
+	return &img
+}
+
+// completeSnapshot offers the snapshots of the image, if that has been named.
+func completeSnapshot(cmd *cobra.Command, args []string, word string) (names []string, _ cobra.ShellCompDirective) {
+	if len(args) == 0 || image.IsRemote(args[0]) {
+		return nil, cobra.ShellCompDirectiveNoFileComp
+	}
+	if history, err := placeOf(cmd).OpenHistory(args[0], quietly); err == nil {
+		snapshots, _ := history.Snapshots() // a damaged list offers what it can
+		_ = history.Close()                 // nothing was written
+		for _, s := range snapshots {
+			if strings.HasPrefix(s.Name, word) && cli.Escape(s.Name) == s.Name {
+				names = append(names, s.Name)
+			}
+		}
+	}
+	return names, cobra.ShellCompDirectiveNoFileComp
 }
 
 // unlessFinished lets the shell add a space, unless a choice ends in more.

@@ -44,7 +44,7 @@ func unknownCommand(root *cobra.Command, args []string) error {
 
 // nearestCommand allows a short word one slip, since two would turn it into any other.
 func nearestCommand(root *cobra.Command, typed string) string {
-	if meant, ok := synonyms[strings.ToLower(typed)]; ok {
+	if meant, ok := synonyms[strings.ToLower(typed)]; ok && !root.HasParent() {
 		return meant
 	}
 	for slips := 1; slips <= min(len(typed)/2, 2); slips++ {
