@@ -45,7 +45,7 @@ func Diff(ctx context.Context, from, to disk.Device, visit func(Change) error) (
 		}
 		defer func() { err = cmp.Or(err, d.sides[i].Close()) }()
 	}
-	if d.sides[0].Superblock().Salt != d.sides[1].Superblock().Salt {
+	if !d.sides[0].Superblock().SameVolume(d.sides[1].Superblock()) {
 		return fmt.Errorf("they are not of the same volume: %w", syscall.EINVAL)
 	}
 	return d.compare("/", pair{fsys.RootIno, fsys.RootIno})

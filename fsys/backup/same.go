@@ -5,6 +5,7 @@ import (
 	"context"
 	"errors"
 	"maps"
+	"slices"
 	"syscall"
 
 	"github.com/inodefs/inodefs/fsys"
@@ -33,11 +34,21 @@ func (d *differ) same(a, b fsys.Attr) (bool, error) {
 		x, y, err := both(d, inos, (*fsys.Engine).Readlink)
 		return x == y, err
 	case fsys.TypeRegular:
-		// Times prove nothing, since a program can set them.
+		// Times prove nothing, since a program can set them. Blocks do, since data that a
+		// snapshot or an instant has is never overwritten.
+		if x, y, err := both(d, inos, dataOf); err != nil || len(x) > 0 && slices.Equal(x, y) {
+			return err == nil, err
+		}
 		return d.sameBytes(inos, a.Size)
 	default:
 		return true, nil
 	}
+}
+
+// dataOf returns where a file's data lies, which is nowhere if it is in the inode.
+func dataOf(e *fsys.Engine, ino fsys.Ino) ([]fsys.Extent, error) {
+	extents, err := e.Extents(ino)
+	return slices.DeleteFunc(extents, func(x fsys.Extent) bool { return x.Kind != fsys.ExtentData && x.Kind != fsys.ExtentLost }), err
 }
 
 func xattrsOf(e *fsys.Engine, ino fsys.Ino) (map[string]string, error) {
