@@ -135,7 +135,7 @@ FUZZTIME ?= 10m
 MOUNTTIME ?= 15m
 FUZZ      = $(GO) test -run '^$$' -fuzztime $(FUZZTIME) -fuzzminimizetime 20x
 
-.PHONY: bench soak $(SOAKS) fuzz fuzz-minix test-ceph
+.PHONY: bench soak $(SOAKS) fuzz fuzz-luks fuzz-minix test-ceph
 
 bench: build ## time inodefs beside its peers; BENCHFLAGS=-h lists the choices
 	$(GO) run ./integration/bench -inodefs bin/inodefs -json bin/bench.json $(BENCHFLAGS)
@@ -168,6 +168,9 @@ soak-resize: ## cut the power at many more points of a resize, and resize at ran
 
 fuzz: ## fuzz opening, walking, checking and repairing, each for FUZZTIME
 	for target in Open Walk Check Repair; do $(FUZZ) -fuzz "^Fuzz$$target$$" ./fsys/check || exit; done
+
+fuzz-luks: ## fuzz the header of an encrypted image for FUZZTIME
+	$(FUZZ) -fuzz FuzzHeader ./disk/luks
 
 fuzz-minix: ## fuzz the MINIX reader and the partition tables, each for FUZZTIME
 	$(FUZZ) -fuzz FuzzReader ./fsys/minix

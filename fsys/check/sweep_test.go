@@ -56,7 +56,9 @@ func TestDamageToOneBlockCostsOnlyWhatItHeld(t *testing.T) {
 	}
 }
 
-func sweep(t *testing.T, base *image) {
+func sweep(t *testing.T, base *image) { sweepWith(t, base, harms[:]) }
+
+func sweepWith(t *testing.T, base *image, harms []harm) {
 	held, blocks := base.holdings(), base.written()
 	dirty := base.check(check.Options{}).Dirty
 	cases, faulty := 0, 0

@@ -8,6 +8,7 @@ import (
 	"runtime/debug"
 	"testing"
 
+	"github.com/inodefs/inodefs/disk"
 	"github.com/inodefs/inodefs/disk/disktest"
 	"github.com/inodefs/inodefs/disk/layout"
 	"github.com/inodefs/inodefs/fsys"
@@ -84,7 +85,7 @@ func (x *explorer) must(err error, pair *workload.Pair) {
 // of its recovery too.
 func (x *explorer) explore(rec *disktest.Recording, allowed judge) error {
 	for crash := range rec.Crashes(x.rng, x.perCut) {
-		check := x.check
+		check := func(dev *disktest.Device, allowed func(volumetest.Tree) error) error { return x.check(dev, allowed) }
 		if x.rng.IntN(32) == 0 {
 			check = x.checkWithRecovery
 		}
@@ -97,7 +98,7 @@ func (x *explorer) explore(rec *disktest.Recording, allowed judge) error {
 
 // check holds one state to the promises: it is sound as it lies, and it opens to
 // an allowed tree. One in eight is checked again after that.
-func (x *explorer) check(dev *disktest.Device, allowed func(volumetest.Tree) error) error {
+func (x *explorer) check(dev disk.Device, allowed func(volumetest.Tree) error) error {
 	x.checked++
 	if err := volumetest.Check(dev); err != nil {
 		return fmt.Errorf("check before recovery: %w", err)
@@ -139,7 +140,7 @@ func (x *explorer) checkWithRecovery(dev *disktest.Device, allowed func(volumete
 
 // recoverTree opens a volume, reads it all and closes it. Nothing may be
 // reported, and a writer must have freed every inode that has no name.
-func recoverTree(dev *disktest.Device, readOnly bool) (volumetest.Tree, error) {
+func recoverTree(dev disk.Device, readOnly bool) (volumetest.Tree, error) {
 	var reported error
 	v, err := fsys.Open(dev, fsys.Options{
 		ReadOnly: readOnly, CommitInterval: -1, Atime: fsys.NoAtime,

@@ -1,0 +1,5 @@
+//go:build !amd64 || purego
+
+package xts
+
+func fastestKeys(key []byte) (keys, error) { return newPortableKeys(key) }
