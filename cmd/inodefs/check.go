@@ -110,6 +110,9 @@ func checkImage(ctx context.Context, img *image.Flags, name string, opts check.O
 	} else if err != nil {
 		return nil, image.Explain(name, dev.Diagnose(err))
 	}
+	if err := checkHeader(dev, report, opts.Repair); err != nil {
+		return nil, image.Explain(name, err)
+	}
 	return report, nil
 }
 

@@ -1,6 +1,7 @@
 package main
 
 import (
+	"errors"
 	"fmt"
 	"io"
 	"strings"
@@ -17,14 +18,18 @@ func init() { register(newInfo) }
 
 func newInfo() *cobra.Command {
 	var img image.Flags
-	var asJSON bool
+	var asJSON, unlock bool
 	cmd := &cobra.Command{
 		Use:     "info IMAGE",
 		Short:   "Show an image's label, free space and layout",
 		Example: "  inodefs info disk.img\n  inodefs info --json disk.img",
 		Args:    cli.Args("IMAGE"),
 		RunE: func(cmd *cobra.Command, args []string) (err error) {
+			img.Sealed = !unlock && img.Key.Flag() == ""
 			vol, err := img.Open(args[0], fsys.Options{ReadOnly: true})
+			if sealed, ok := errors.AsType[*image.SealedError](err); ok {
+				return writeHeader(cmd.OutOrStdout(), sealed.Header, asJSON)
+			}
 			if err != nil {
 				return err
 			}
@@ -45,6 +50,7 @@ func newInfo() *cobra.Command {
 	}
 	img.Register(cmd.Flags())
 	cmd.Flags().BoolVar(&asJSON, "json", false, "write one JSON object")
+	cmd.Flags().BoolVar(&unlock, "unlock", false, "ask for the passphrase of an encrypted image; with no key, only its header is shown")
 	return cmd
 }
 
@@ -70,6 +76,9 @@ func summaryText(s image.Summary) string {
 	line("inodes", "%d, %d free", s.Inodes, s.FreeInodes)
 	if s.Snapshots > 0 {
 		line("snapshots", "%d, which hold %d blocks (%s)", s.Snapshots, s.SnapshotBlocks, space(s.SnapshotBlocks))
+	}
+	if s.Encryption != nil {
+		text.WriteString(headerText(*s.Encryption))
 	}
 	if len(s.Layout) > 0 {
 		text.WriteString("\n")

@@ -32,6 +32,8 @@ type mkfsCommand struct {
 
 	exclude excludeFlag
 
+	encryption mkfsEncryption
+
 	epoch time.Time // SOURCE_DATE_EPOCH, or zero
 }
 
@@ -45,8 +47,9 @@ func newMkfs() *cobra.Command {
 A file is created if there is none, and takes space on the host only as it fills.
 Without a size the volume takes the size that IMAGE has; a new file gets 1G, or
 with --from a size that fits. With SOURCE_DATE_EPOCH set, equal trees give
-identical images.`,
+identical images, unless they are encrypted.`,
 		Example: `  inodefs mkfs disk.img 10G --label work
+  inodefs mkfs secret.img --encrypt
   inodefs mkfs root.img --from rootfs.tar.zst
   SOURCE_DATE_EPOCH=1700000000 inodefs mkfs app.img --from build --owner 0:0`,
 		Args: cli.Args("IMAGE", "[SIZE]"),
@@ -61,6 +64,7 @@ identical images.`,
 	flags.StringVar(&m.from, "from", "", "fill it from `SOURCE`: a folder, a tar (plain or compressed; - is standard input) or an image")
 	flags.Var(&m.owner, "owner", "the owner of the root directory (default you), and with --from of every file")
 	flags.Var(&m.mode, "mode", "the root directory's permissions, in octal (default 755, or the source's)")
+	m.registerEncryption()
 	flags.BoolVarP(&m.force, "force", "f", false, "erase whatever IMAGE holds")
 	flags.BoolVarP(&m.quiet, "quiet", "q", false, "print no summary, and show no progress")
 	m.exclude.register(m.Command)
@@ -76,7 +80,7 @@ func (m *mkfsCommand) run(args []string) (err error) {
 	if err != nil {
 		return err
 	}
-	if err := m.checkSource(name); err != nil {
+	if err := cmp.Or(m.vetEncryption(), m.checkSource(name)); err != nil {
 		return err
 	}
 	target, err := m.image.OpenTarget(name, int64(m.size), m.force)
@@ -84,6 +88,11 @@ func (m *mkfsCommand) run(args []string) (err error) {
 		return err
 	}
 	defer cli.Close(target, &err)
+	defer func() {
+		if err == nil {
+			m.warnOfEncryption(name, target)
+		}
+	}()
 
 	var sb *layout.Superblock
 	if m.from != "" {

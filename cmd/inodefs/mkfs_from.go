@@ -43,11 +43,15 @@ func (m *mkfsCommand) build(name string, target *image.Target, opts mkfs.Options
 	defer stop()
 	state := name + " is as it was; run the command again"
 	defer func() { err = cli.Interrupted(ctx, err, state) }()
-	src, closer, err := openSource(ctx, m.from)
+	src, closer, err := openSource(ctx, m.from, &m.encryption.source)
 	if err != nil {
 		return nil, err
 	}
 	defer cli.Close(closer, &err)
+	vol, _ := closer.(*image.Volume)
+	if err := m.vetSource(vol); err != nil {
+		return nil, err
+	}
 	surveyed := cli.Waiting(m.progressOut(), m.from, "for its files to be listed")
 	tree, err := mkfs.Survey(ctx, src, transfer.Options{
 		Owner: m.owner.Owner, Epoch: m.epoch, Image: hostFile(name), Exclude: m.exclude.below(filepath.ToSlash(m.from)),
@@ -96,7 +100,7 @@ func (m *mkfsCommand) withRootMode(opts mkfs.Options) mkfs.Options {
 }
 
 // openSource opens a folder, a tar or an image, told apart by what it holds.
-func openSource(ctx context.Context, from string) (transfer.Source, io.Closer, error) {
+func openSource(ctx context.Context, from string, img *image.Flags) (transfer.Source, io.Closer, error) {
 	if from == "-" {
 		archive, err := openArchive(ctx, os.Stdin, "standard input")
 		return archive, archive, err
@@ -120,7 +124,7 @@ func openSource(ctx context.Context, from string) (transfer.Source, io.Closer, e
 		}
 		notTar = errors.Unwrap(err)
 	}
-	vol, err := openForCommand(new(image.Flags), from, fsys.Options{ReadOnly: true})
+	vol, err := openForCommand(img, from, fsys.Options{ReadOnly: true})
 	if errors.Is(err, layout.ErrNotImage) {
 		err = fmt.Errorf("%s: not a folder, not an image, and %w", from, notTar)
 	} else if divided, ok := errors.AsType[*image.PartitionedError](err); ok {

@@ -43,6 +43,7 @@ Options for -o, separated by commas:
   idle=TIME              unmount when unused for that long, such as 10m
   remount                change the mount that is there (root only)
   offset=, partition=, subpartition=, sector-size=, log-level=, log-file=
+  key-file=, key-command=
                          the same as the flags
 Words meant for mount(8), such as nofail, noauto, user and x-*, are ignored.`,
 		Example: `  inodefs mount data.img mnt

@@ -44,6 +44,9 @@ type Options struct {
 	// Report is told of trouble that no caller hears about.
 	Report func(error)
 
+	// HideNames makes errors name a file by its inode, for a log that others can read.
+	HideNames bool
+
 	// Trace receives a line for every request and every reply.
 	Trace io.Writer
 }

@@ -15,6 +15,7 @@ import (
 type tree struct {
 	vol       fsys.Volume
 	owner     owner
+	hideNames bool
 	writeback bool
 	fixed     bool        // the volume is read-only, and the mount always will be
 	readOnly  atomic.Bool // the mount is so now; the kernel lets an ioctl through all the same
@@ -41,6 +42,7 @@ func newTree(vol fsys.Volume, c *conn, at mountpoint, opts *Options) *tree {
 		vol:       vol,
 		owner:     owner{opts.UID, opts.GID},
 		writeback: opts.Writeback,
+		hideNames: opts.HideNames,
 		fixed:     isReadOnly(vol),
 		inodes:    newInodeTable(),
 		late:      lateWrites{losses: map[fsys.Ino]loss{}},
@@ -81,7 +83,7 @@ func (t *tree) chooseReaders(vol fsys.Volume, noDirAtime bool) {
 // is one. It searches the whole tree.
 func (t *tree) nameOf(ino fsys.Ino) string {
 	seen := map[*fs.Inode]bool{}
-	for queue := []*fs.Inode{t.root.EmbeddedInode()}; len(queue) > 0; queue = queue[1:] {
+	for queue := []*fs.Inode{t.root.EmbeddedInode()}; len(queue) > 0 && !t.hideNames; queue = queue[1:] {
 		for _, child := range queue[0].Children() {
 			if inoOf(child) == ino {
 				return fmt.Sprintf("%q", "/"+child.Path(nil))

@@ -69,7 +69,7 @@ func (a *Archive) spoolAndList(ctx context.Context, plain *bufio.Reader) (err er
 	if a.spool, err = newSpool(ctx); err != nil {
 		return err
 	}
-	a.plain = a.spool.file
+	a.plain = a.spool
 	buffered := bufio.NewWriterSize(a.spool, chunkSize)
 	err = a.list(ctx, io.TeeReader(plain, buffered))
 	if err = cmp.Or(buffered.Flush(), err); err != nil {

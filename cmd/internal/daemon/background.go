@@ -17,11 +17,13 @@ import (
 	"golang.org/x/sys/unix"
 
 	"github.com/inodefs/inodefs/cmd/internal/cli"
+	"github.com/inodefs/inodefs/cmd/internal/passphrase"
 )
 
 // Go cannot fork, so the command runs itself again in a session of its own. The
 // child's standard error is a pipe, which the parent passes on to the user until
-// the child either exits or writes readyMark and lets go of it.
+// the child either exits or writes readyMark and lets go of it. Its standard
+// input is another, for a passphrase.
 const (
 	childVariable = "_INODEFS_DAEMON"
 	readyMark     = "\x00"
@@ -31,8 +33,10 @@ const (
 // to. That process logs to logFile, or to syslog if there is none.
 func (c *Config) ServeInBackground(logFile string) error {
 	if os.Getenv(childVariable) == "" {
-		return startChild()
+		return startChild(&c.Place.Key)
 	}
+	c.Place.Key.AskParent(os.Stderr, os.Stdin)
+	c.syslog = logFile == ""
 	// They are closed only once the mount works, since /dev/fd/N may name the image.
 	inherited, detached := inheritedDescriptors(), false
 	err := c.Serve(func() error {
@@ -65,7 +69,7 @@ func inheritedDescriptors() (fds []int) {
 	return fds
 }
 
-func startChild() error {
+func startChild(key *passphrase.Source) error {
 	program, err := os.Executable()
 	if err != nil {
 		return fmt.Errorf("starting the daemon: %w; try --foreground", err)
@@ -75,6 +79,10 @@ func startChild() error {
 		Args:        os.Args,
 		Env:         append(os.Environ(), childVariable+"=1"),
 		SysProcAttr: &syscall.SysProcAttr{Setsid: true},
+	}
+	answers, err := child.StdinPipe()
+	if err != nil {
+		return err
 	}
 	stderr, err := child.StderrPipe()
 	if err != nil {
@@ -94,7 +102,9 @@ func startChild() error {
 		if strings.HasPrefix(line, readyMark) && spare() {
 			return nil
 		}
-		if !strings.HasPrefix(line, readyMark) {
+		if passphrase.IsQuestion(line) {
+			key.Answer(line, answers)
+		} else if !strings.HasPrefix(line, readyMark) {
 			fmt.Fprint(os.Stderr, line)
 		}
 		if err != nil {

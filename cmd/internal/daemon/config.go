@@ -25,13 +25,14 @@ type Config struct {
 	ProfileDir string // empty for no profiles
 
 	remount    bool
+	syslog     bool // the log is to go there
 	noRecovery bool // asks for what a read-only mount does in any case
 	volume     fsys.Options
 	mount      fusefs.Options
 }
 
 // flagOptions stand for the flags of the same names, since fstab has only options.
-var flagOptions = []string{"offset", "partition", "subpartition", "sector-size", "snapshot", "log-level", "log-file"}
+var flagOptions = []string{"offset", "partition", "subpartition", "sector-size", "snapshot", "key-file", "key-command", "log-level", "log-file"}
 
 // inertOptions are meant for mount(8), or ask for what is so in any case.
 var inertOptions = []string{

@@ -78,13 +78,14 @@ func (c *Config) open() (*image.Volume, error) {
 	if !c.volume.ReadOnly {
 		err = image.SuggestReading(err, "-o ro")
 	}
+	c.mount.HideNames = err == nil && vol.Device.Container != nil && c.syslog
 	return vol, err
 }
 
 func (c *Config) mountOptions() fusefs.Options {
 	opts := c.mount
 	opts.Source, opts.Report = c.source(), reporter(logrus.WarnLevel, absolute(c.Dir))
-	if logrus.IsLevelEnabled(logrus.TraceLevel) {
+	if logrus.IsLevelEnabled(logrus.TraceLevel) && !opts.HideNames {
 		opts.Trace = traceWriter{}
 	}
 	return opts

@@ -81,13 +81,12 @@ func (f *Flags) claimant(path string) string {
 		_ = shared.Close() // nothing was written
 		return unknown
 	}
-	file, err := os.Open(path)
+	file, err := openUnlocked(path)
 	if err != nil {
 		return unknown
 	}
 	defer func() { _ = file.Close() }() // nothing was written
-	size, _ := file.Seek(0, io.SeekEnd) // a size of zero finds no holder
-	dev, err := f.selectPart(unlocked{file: file, size: size}, true)
+	dev, err := f.selectPart(file, true)
 	if err != nil {
 		return unknown
 	}
@@ -98,12 +97,23 @@ func (f *Flags) claimant(path string) string {
 	return layout.ReadHolder(dev, sb)
 }
 
-// unlocked is as much of a Device as reading a holder's name takes.
+// unlocked is as much of a Device as reading a holder's name or a header takes.
 type unlocked struct {
 	disk.Device
 	file *os.File
 	size int64
 }
+
+func openUnlocked(path string) (disk.Device, error) {
+	file, err := os.Open(path)
+	if err != nil {
+		return nil, err
+	}
+	size, _ := file.Seek(0, io.SeekEnd) // a size of zero finds nothing
+	return unlocked{file: file, size: size}, nil
+}
+
+func (u unlocked) Close() error { return u.file.Close() }
 
 func (u unlocked) ReadAt(p []byte, off int64) (int, error) { return u.file.ReadAt(p, off) }
 func (u unlocked) Info() disk.Info {

@@ -16,10 +16,13 @@ import (
 
 	"github.com/inodefs/inodefs/cmd/internal/cli"
 	"github.com/inodefs/inodefs/cmd/internal/holder"
+	"github.com/inodefs/inodefs/cmd/internal/passphrase"
 	"github.com/inodefs/inodefs/disk"
+	"github.com/inodefs/inodefs/disk/luks"
 )
 
-// Flags say where in an image the volume lies. The zero value is all of it.
+// Flags say where in an image the volume lies, and how to get its passphrase if it has
+// one. The zero value is all of the image, and asks the user.
 type Flags struct {
 	Offset cli.Size
 
@@ -27,6 +30,15 @@ type Flags struct {
 	SectorSize              SectorSize // of that disk; zero to find out
 
 	Snapshot SnapshotName // to read in place of the volume
+
+	Key passphrase.Source
+
+	// Sealed makes an encrypted image give a *SealedError, with no passphrase asked for.
+	Sealed bool
+
+	// Encrypt says that a new volume is to be encrypted, as it also is if Key has a flag.
+	Encrypt bool
+	Cost    luks.Cost
 
 	exclusive bool // see Hold
 }
@@ -37,19 +49,24 @@ func (f *Flags) Register(flags *pflag.FlagSet) {
 	flags.Var(&f.Partition, "partition", "use this partition of an MBR or GPT, counting from 0")
 	flags.Var(&f.Subpartition, "subpartition", "use this MINIX subpartition or logical partition of it")
 	flags.Var(&f.SectorSize, "sector-size", "the partition table counts in sectors of this many bytes")
+	f.Key.Register(flags, "", "the passphrase of an encrypted image")
 }
 
-// A Device is the part of an image that the flags select.
+// A Device is the part of an image that the flags select, decrypted.
 type Device struct {
 	disk.Device
 
-	// Whole is the image that the part lies in. The two are equal unless a
-	// flag selects a part. Closing the Device closes it.
+	// Whole is the image that the part lies in. The two are equal unless a flag
+	// selects a part or it is encrypted. Closing the Device closes it.
 	Whole disk.Device
 
 	// Choices are the partition and the subpartition that were selected.
 	Choices []Choice
 
+	// Container is nil unless the part is encrypted.
+	Container *luks.Container
+
+	key  luks.Key
 	disk disk.Device // what partition tables count from
 }
 
@@ -60,9 +77,12 @@ func (f *Flags) OpenDevice(name string, opts disk.FileOptions) (*Device, error) 
 		return nil, err
 	}
 	part, err := f.selectPart(whole, opts.ReadOnly)
+	if err == nil {
+		err = f.decrypt(name, part)
+	}
 	if err != nil {
 		_ = whole.Close() // nothing was written
-		return nil, fmt.Errorf("%s: %w", name, err)
+		return nil, Explain(name, err)
 	}
 	return part, nil
 }

@@ -8,6 +8,7 @@ import (
 
 	"github.com/inodefs/inodefs/cmd/internal/cli"
 	"github.com/inodefs/inodefs/disk/layout"
+	"github.com/inodefs/inodefs/disk/luks"
 )
 
 // Explain gives an error from opening a volume the image's name and the way out.
@@ -38,6 +39,8 @@ func wayOut(err error) string {
 		return "copy it again, or extend a copy to its full size and run 'inodefs check --repair' on that"
 	case errors.Is(err, layout.ErrNewer):
 		return "upgrade inodefs"
+	case errors.Is(err, luks.ErrDamaged):
+		return "put a saved copy of it back"
 	case layout.IsDamage(err):
 		return "run 'inodefs check' on it"
 	}

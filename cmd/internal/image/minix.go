@@ -43,5 +43,8 @@ func (d *Device) Diagnose(err error) error {
 	case errors.Is(minixErr, syscall.EIO), errors.Is(minixErr, syscall.EINVAL):
 		return minixErr
 	}
+	if d.Container != nil { // the usual advice is to format
+		return errors.New("it is encrypted, and what it holds is not an inodefs volume")
+	}
 	return d.ListPartitions(err)
 }

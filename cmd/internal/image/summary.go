@@ -8,6 +8,7 @@ import (
 
 	"github.com/inodefs/inodefs/cmd/internal/cli"
 	"github.com/inodefs/inodefs/disk/layout"
+	"github.com/inodefs/inodefs/disk/luks"
 	"github.com/inodefs/inodefs/fsys"
 )
 
@@ -31,6 +32,8 @@ type Summary struct {
 	SnapshotBlocks uint64 `json:"snapshot_blocks"`
 
 	Layout []Region `json:"layout,omitempty"`
+
+	Encryption *luks.Info `json:"encryption,omitempty"`
 }
 
 // A Region is a run of blocks that the format keeps for itself.
@@ -48,9 +51,12 @@ var regionNames = [...]string{
 
 // Summarize describes an open volume.
 func Summarize(vol fsys.Volume) (Summary, error) {
+	var encryption *luks.Info
 	statFS, snapshots := vol.StatFS, []fsys.Snapshot(nil)
 	if opened, ok := vol.(*Volume); ok {
-		vol = opened.Volume
+		if vol = opened.Volume; opened.Device.Container != nil {
+			encryption = new(opened.Device.Container.Info())
+		}
 		// An instant knows nothing of the snapshots, but its holder does.
 		if k := opened.keeper(); k != nil {
 			statFS = k.StatFS
@@ -59,7 +65,7 @@ func Summarize(vol fsys.Volume) (Summary, error) {
 	}
 	usage, err := statFS()
 	s := Summary{
-		Format: "minix", BlockSize: usage.BlockSize,
+		Format: "minix", Encryption: encryption, BlockSize: usage.BlockSize,
 		Blocks: usage.Blocks, FreeBlocks: usage.FreeBlocks, Inodes: usage.Inodes, FreeInodes: usage.FreeInodes,
 		Snapshots: len(snapshots), SnapshotBlocks: usage.SnapshotBlocks,
 	}

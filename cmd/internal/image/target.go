@@ -34,6 +34,11 @@ type Target struct {
 	// which any other size would serve as well.
 	Refit bool
 
+	// WasEncrypted says that the image was encrypted when it was opened.
+	WasEncrypted bool
+
+	passphrase []byte // of the new volume, if it is to have one
+
 	flags     *Flags
 	name      string
 	whole     disk.Device
@@ -57,7 +62,10 @@ func (f *Flags) OpenTarget(name string, size int64, force bool) (*Target, error)
 	if file, ok := whole.(*disk.File); ok && file.Regular() && !partitioned {
 		t.file = file
 	}
-	if err := t.vet(force); err != nil {
+	if err = t.vet(force); err == nil && f.encrypts() {
+		t.passphrase, err = f.Key.New(name)
+	}
+	if err != nil {
 		_ = t.Close() // nothing was written
 		return nil, Explain(name, err)
 	}
@@ -75,16 +83,16 @@ func (t *Target) vet(force bool) error {
 	defer cli.Waiting(os.Stderr, t.name, "to see whether it is blank and unused")()
 	has, asked := part.Info().Size, t.Size
 	if asked == 0 {
-		t.Size = has
+		t.Size = t.flags.volumeSize(has)
 	}
-	if err := checkUnclaimed(part.Device); err != nil {
+	if err := t.checkUnused(part, force); err != nil {
 		return err
 	}
 	var content string
 	if t.ownsFile() {
 		content, err = describeFile(t.file)
 	} else {
-		content, err = describeEnds(part, min(has, t.Size))
+		content, err = describeEnds(part, min(has, t.Size+t.flags.overhead()))
 	}
 	if t.Refit = content != "" && asked == 0 && t.ownsFile(); force {
 		return nil
@@ -94,6 +102,8 @@ func (t *Target) vet(force bool) error {
 			return divided
 		} else if part.IsMinix() {
 			content = "it holds a MINIX volume"
+		} else if t.WasEncrypted {
+			content = "it holds an encrypted volume"
 		}
 		return fmt.Errorf("%s; mkfs --force erases it", content)
 	}
@@ -123,9 +133,12 @@ func (t *Target) Format(size int64, opts mkfs.Options) (*layout.Superblock, erro
 		return nil, Explain(t.name, err)
 	}
 	had := t.whole.Info().Size
-	dev, err := t.makeRoom(size)
+	dev, err := t.makeVolumeRoom(size)
 	if err != nil {
 		return nil, Explain(t.name, err)
+	}
+	if t.flags.encrypts() {
+		opts.Seed = nil // a salt that can be guessed would let changed blocks pass their checksums
 	}
 	if err := mkfs.Format(dev, opts); err != nil {
 		if t.ownsFile() && t.file.Resize(0) == nil {

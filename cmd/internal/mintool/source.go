@@ -42,6 +42,7 @@ func complete(cmd *cobra.Command, names []string, run func(src *source, args []s
 	flags.VarP(&opts.image.Partition, "partition", "p", "select a partition, counting from 0 (default: none)")
 	flags.VarP(&opts.image.Subpartition, "subpartition", "s", "select a subpartition of it (default: none)")
 	flags.Var(&opts.image.Offset, "offset", "where in the image the disk begins")
+	opts.image.Key.Register(flags, "", "the passphrase of an encrypted image")
 
 	cli.AddVersion(cmd)
 	cmd.DisableFlagsInUseLine, cmd.CompletionOptions.DisableDefaultCmd = true, true
