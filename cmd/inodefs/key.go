@@ -22,7 +22,8 @@ func newKey() *cobra.Command {
 slot in the image's header, and any one of them opens it. A power cut during a
 change leaves the old passphrase or the new one working.
 
-Without its header an image cannot be read, even with the passphrase. To save it:
+Without its header an image cannot be read, even with the passphrase. To save it,
+copy as many bytes as 'inodefs info' gives for it, which after mkfs is 4 MiB:
   head -c 4M secret.img >secret.header`,
 		Example: "  inodefs key add secret.img\n  inodefs key change secret.img --key-file old --new-key-file new",
 		Args:    cobra.ArbitraryArgs,
