@@ -10,6 +10,7 @@ import (
 	"github.com/inodefs/inodefs/disk"
 	"github.com/inodefs/inodefs/disk/layout"
 	"github.com/inodefs/inodefs/disk/luks"
+	"github.com/inodefs/inodefs/mkfs"
 )
 
 // beatWatch is long enough for a writer to renew its claim twice.
@@ -79,6 +80,11 @@ func (t *Target) makeVolumeRoom(size int64) (disk.Device, error) {
 	}
 	if !t.flags.encrypts() {
 		return room, luks.Erase(part.Device)
+	}
+	if !t.ownsFile() { // which has just been emptied
+		if err := mkfs.Erase(part.Device); err != nil {
+			return nil, err
+		}
 	}
 	data, err := luks.Format(part.Device, t.passphrase, t.flags.Cost)
 	if err != nil {

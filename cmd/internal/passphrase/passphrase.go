@@ -38,7 +38,7 @@ type Source struct {
 func (s *Source) Register(flags *pflag.FlagSet, prefix, what string) {
 	s.prefix = prefix
 	flags.Var((*word)(&s.File), prefix+"key-file", "read "+what+" from `FILE`; - is standard input")
-	flags.Var((*word)(&s.Command), prefix+"key-command", "run `COMMAND`, such as a password manager, which prints it")
+	flags.Var((*word)(&s.Command), prefix+"key-command", "take "+what+" from the output of `COMMAND`")
 }
 
 // A word is a flag that cannot be empty. An unset variable in a script would otherwise
@@ -66,6 +66,9 @@ func (s *Source) Flag() string {
 	return ""
 }
 
+// typed reports whether it is the user who gives the passphrase.
+func (s *Source) typed() bool { return s.Flag() == "" || s.File == "-" && cli.IsTerminal(os.Stdin) }
+
 // Try calls use with the passphrase of an image, until that returns anything but
 // luks.ErrWrongKey. Files end with a newline or not by accident, so it tries both.
 func (s *Source) Try(image string, use func(passphrase []byte) error) error {
@@ -82,7 +85,7 @@ func (s *Source) Try(image string, use func(passphrase []byte) error) error {
 			}
 			err = use(other)
 		}
-		if !errors.Is(err, luks.ErrWrongKey) || s.Flag() != "" || try == tries {
+		if !errors.Is(err, luks.ErrWrongKey) || !s.typed() || try == tries {
 			return err
 		}
 		prompt = "Wrong passphrase; try again: "
@@ -97,7 +100,7 @@ func (s *Source) New(image string) ([]byte, error) {
 		return nil, err
 	case len(bytes.TrimSuffix(passphrase, newline)) == 0:
 		return nil, errors.New("the new passphrase is empty")
-	case s.Flag() != "":
+	case !s.typed():
 		return passphrase, nil
 	}
 	again, err := s.get("Type it again: ")
@@ -117,17 +120,17 @@ func (s *Source) get(prompt string) (_ []byte, err error) {
 		return nil, cli.Usagef("--%skey-file and --%[1]skey-command cannot be given together", s.prefix)
 	case s.parent != nil:
 		return s.parent.ask(prompt)
-	case s.given != nil:
-	case s.File != "":
-		s.given, err = readFile(s.File)
-	case s.Command != "":
-		s.given, err = runCommand(s.Command)
-	default:
+	case s.typed():
 		passphrase, err := askUser(prompt)
 		if errors.Is(err, errNoTerminal) {
 			err = fmt.Errorf("%w; give --%skey-file or --%[2]skey-command", err, s.prefix)
 		}
 		return passphrase, err
+	case s.given != nil:
+	case s.File != "":
+		s.given, err = readFile(s.File)
+	default:
+		s.given, err = runCommand(s.Command)
 	}
 	if err != nil {
 		return nil, fmt.Errorf("%s: %s", s.Flag(), cli.Message(err))
@@ -137,9 +140,6 @@ func (s *Source) get(prompt string) (_ []byte, err error) {
 
 func readFile(name string) ([]byte, error) {
 	if name == "-" {
-		if cli.IsTerminal(os.Stdin) {
-			return readHidden(os.Stdin, os.Stderr, "Passphrase: ")
-		}
 		return readAll(os.Stdin)
 	}
 	file, err := os.Open(name)
