@@ -39,6 +39,7 @@ type header struct {
 	data    segment
 	digest  digest
 	slots   []slot // those that hold the key of the data, in order of number
+	areas   []area // of every slot in use, whatever its key is for
 	oneCopy bool
 
 	stored encoding
@@ -52,6 +53,9 @@ type encoding interface {
 	// add and remove change the list of slots durably, and leave their areas alone.
 	add(dev disk.Device, s slot) error
 	remove(dev disk.Device, s slot) error
+
+	// store writes all of the header durably, but for the areas.
+	store(dev disk.Device) error
 
 	// mend makes every copy of the header say the same.
 	mend(dev disk.Device) error

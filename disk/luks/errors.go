@@ -33,6 +33,10 @@ func invalid(format string, args ...any) error {
 	return reason.New(fmt.Sprintf(format, args...), syscall.EINVAL)
 }
 
+func errNoRoom(size, header int64) error {
+	return invalid("%d bytes leave no room after an encryption header of %d", size, header)
+}
+
 func damaged(format string, args ...any) error {
 	return fmt.Errorf("%w: %s", ErrDamaged, fmt.Sprintf(format, args...))
 }

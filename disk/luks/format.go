@@ -20,7 +20,7 @@ const keySize = 64
 func Format(dev disk.Device, passphrase []byte, cost Cost) (disk.Device, error) {
 	size := dev.Info().Size - HeaderSize
 	if size < xts.MaxSector {
-		return nil, invalid("%d bytes leave no room after an encryption header of %d", dev.Info().Size, HeaderSize)
+		return nil, errNoRoom(dev.Info().Size, HeaderSize)
 	}
 	sector := int64(xts.MaxSector)
 	if size%sector != 0 {
@@ -66,9 +66,7 @@ func Format(dev disk.Device, passphrase []byte, cost Cost) (disk.Device, error) 
 func Erase(dev disk.Device) error {
 	var doomed []area
 	if h, err := readHeader(dev); err == nil {
-		for _, s := range h.slots {
-			doomed = append(doomed, s.area)
-		}
+		doomed = h.areas
 	}
 	// A second header would outlive the first, and be taken for a damaged container.
 	first := int64(minCopySize)

@@ -170,6 +170,23 @@ func TestEraseAndFormatLeaveNothingOfAContainer(t *testing.T) {
 	}
 }
 
+func TestCopiedHeaderOpensWithEveryPassphrase(t *testing.T) {
+	for name, build := range versions {
+		raw, dst := build(t), newContainer(t)
+		addKey(t, raw, second)
+		c := load(t, raw)
+		key, err := c.Unlock(first)
+		must(t, err)
+		_, err = c.CopyHeader(disktest.New(HeaderSize), key)
+		wantErr(t, err, syscall.EINVAL)
+		dev, err := c.CopyHeader(dst, key)
+		must(t, err)
+		if write(t, dev, greeting, 0); !opens(t, dst, first) || !opens(t, dst, second) || load(t, dst).Info().OneCopy {
+			t.Errorf("%s: the copy is %+v", name, load(t, dst).Info())
+		}
+	}
+}
+
 func TestTimeGoesToMemoryWithinItsLimitAndThenToPasses(t *testing.T) {
 	least, err := Cost{Time: time.Nanosecond}.argon2id()
 	if must(t, err); least.Memory != floorMemory || least.Passes != minPasses {

@@ -57,7 +57,7 @@ func (l luks1) decode() (*header, error) {
 			return nil, damaged("key slot %d has %d stripes", number, be.Uint32(e[44:]))
 		}
 		if be.Uint32(e) == slotInUse {
-			h.slots = append(h.slots, s)
+			h.slots, h.areas = append(h.slots, s), append(h.areas, s.area)
 		}
 	}
 	return h, checkAreas(areas, area{luks1Size, h.data.offset - luks1Size})
@@ -97,5 +97,7 @@ func (l luks1) remove(dev disk.Device, s slot) error {
 	clear(e[4:40])
 	return put(dev, next, 0)
 }
+
+func (l luks1) store(dev disk.Device) error { return put(dev, l, 0) }
 
 func (luks1) mend(disk.Device) error { return nil }

@@ -124,15 +124,11 @@ func (l *luks2) write(dev disk.Device, offsets ...int64) error {
 	return nil
 }
 
-func (l *luks2) mend(dev disk.Device) error { return l.write(dev, l.behind...) }
+func (l *luks2) store(dev disk.Device) error { return l.write(dev, 0, l.copySize()) }
+func (l *luks2) mend(dev disk.Device) error  { return l.write(dev, l.behind...) }
 
-func (l *luks2) add(dev disk.Device, s slot) error {
-	return l.edit(dev, s, true)
-}
-
-func (l *luks2) remove(dev disk.Device, s slot) error {
-	return l.edit(dev, s, false)
-}
+func (l *luks2) add(dev disk.Device, s slot) error    { return l.edit(dev, s, true) }
+func (l *luks2) remove(dev disk.Device, s slot) error { return l.edit(dev, s, false) }
 
 // edit writes the next header, in which a slot is in use or not.
 func (l *luks2) edit(dev disk.Device, s slot, inUse bool) error {
@@ -156,5 +152,5 @@ func (l *luks2) edit(dev disk.Device, s slot, inUse bool) error {
 	if err != nil || len(after.slots) != want || after.data != before.data || next.sequence() == 0 {
 		return damaged("its metadata cannot be changed safely")
 	}
-	return next.write(dev, 0, l.copySize())
+	return next.store(dev)
 }

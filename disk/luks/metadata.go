@@ -84,7 +84,7 @@ func (l *luks2) decode() (*header, error) {
 	if err != nil {
 		return nil, err
 	}
-	h := &header{version: 2, uuid: l.uuid(), oneCopy: len(l.behind) > 0, stored: l}
+	h := &header{version: 2, uuid: l.uuid(), areas: m.areas(), oneCopy: len(l.behind) > 0, stored: l}
 	if h.data, err = m.data(); err != nil {
 		return nil, err
 	}
@@ -95,7 +95,7 @@ func (l *luks2) decode() (*header, error) {
 	case h.data.offset < room.end():
 		return nil, errDetached
 	}
-	if err := checkAreas(m.areas(), room); err != nil {
+	if err := checkAreas(h.areas, room); err != nil {
 		return nil, err
 	}
 	_, d, err := m.dataDigest()
