@@ -47,7 +47,7 @@ func TestEncryptedImageSurvivesAKillAndCryptsetupDecryptsIt(t *testing.T) {
 	t.Setenv("PATH", os.Getenv("PATH")+":/usr/sbin")
 	needPrograms(t, "cryptsetup")
 	dir := tempDir(t)
-	img, key := encrypted(t, dir+"/image", "--size", "16M", "--label", secret)
+	img, key := encrypted(t, dir+"/image", "--size", "4M", "--label", secret)
 	img.mount(key)
 	text := bytes.Repeat([]byte(secret), 100_000)
 	must(t, writeSynced(img.at(secret), text))
@@ -65,6 +65,42 @@ func TestEncryptedImageSurvivesAKillAndCryptsetupDecryptsIt(t *testing.T) {
 		cryptsetup reencrypt -q --decrypt --header moved --force-offline-reencrypt "$2" image`, program(t), key)
 	if img.check(); inodefs(t, "cat", img.path, secret) != string(text) {
 		t.Error("the decrypted image has other contents")
+	}
+}
+
+func TestMountedEncryptedImageNeedsItsKeyAndItsBackupIsEncrypted(t *testing.T) {
+	dir := tempDir(t)
+	img, key := encrypted(t, dir+"/image", "--size", "16M")
+	img.mount(key)
+	text := bytes.Repeat([]byte(secret), 10_000)
+	writeFile(t, img.at(secret), text)
+	for _, args := range [][]string{{"ls", img.path}, {"backup", img.path, dir + "/copy"}, {"snapshot", "create", img.path, "one"}} {
+		wantRefusal(t, try(t, program(t), args...), 1, "--key-file")
+		wantRefusal(t, try(t, program(t), append(args, "--key-command", "echo wrong")...), 1, "wrong passphrase")
+		inodefs(t, append(args, key)...)
+	}
+	if out := inodefs(t, "info", img.path); !strings.Contains(out, "LUKS2") || strings.Contains(out, "snapshots") {
+		t.Errorf("with no key, info says %q", out)
+	}
+	inodefs(t, "resize", img.path, "--size", "+16M", key)
+	must(t, os.Remove(img.at(secret)))
+	inodefs(t, "backup", img.path, dir+"/of-snapshot", "--snapshot", "one", key)
+
+	// A snapshot's mount outlasts the writer's, with a key that can be read only once.
+	past := imageAt(t, img.path)
+	script(t, dir, `"$1" mount image "$2" -o snapshot=one --key-file - <"$3"`, program(t), past.dir, strings.TrimPrefix(key, "--key-file="))
+	img.unmount()
+	img.mount(key)
+	wantContents(t, past.at(secret), text)
+	past.unmount()
+	img.unmount()
+
+	inodefs(t, "check", "--data", img.path, key)
+	for _, copied := range []string{dir + "/copy", dir + "/of-snapshot"} {
+		wantNoSecret(t, copied)
+		if inodefs(t, "check", "--data", copied, key); inodefs(t, "cat", copied, secret, key) != string(text) || statOf(t, copied).Blocks*512 > mib {
+			t.Errorf("%s has other contents, or is not sparse", copied)
+		}
 	}
 }
 
@@ -92,6 +128,18 @@ func TestEncryptedRemoteDiskKeepsToOneWriter(t *testing.T) {
 	if inodefs(t, "check", "--data", file, partition, key); inodefs(t, "cat", url, secret, partition, key) != string(text) {
 		t.Error("it has other contents")
 	}
+
+	// A disk is written in place, but not if it is too small for the header as well.
+	other := blankFile(t)
+	inodefs(t, "backup", url, nbdkit(t, "file", other).url, partition, key)
+	wantNoSecret(t, other)
+	if inodefs(t, "cat", other, secret, key) != string(text) {
+		t.Error("its backup has other contents")
+	}
+	small := tempDir(t) + "/small"
+	inodefs(t, "mkfs", small, "--size", "14M")
+	wantRefusal(t, try(t, program(t), "backup", "--force", file, nbdkit(t, "file", small).url, partition, key), 1, "fixed size")
+	inodefs(t, "check", small)
 }
 
 func TestEncryptedImageIsServed(t *testing.T) {

@@ -45,6 +45,7 @@ var userTests = []string{
 	"TestSQLiteWritersShareAWriteAheadLog",
 	"TestFullImageEmptiesAndFillsAgain",
 	"TestSnapshotHoldsWhatTheKernelHad",
+	"TestMountedEncryptedImageNeedsItsKeyAndItsBackupIsEncrypted",
 	"TestPassphrasesAreAskedForOnATerminal",
 }
 

@@ -31,6 +31,7 @@ func newBackup() *cobra.Command {
 		Short: "Copy an image as of one instant, even while it is mounted",
 		Long: `Write a verified, sparse copy of the volume as it is at one instant, without its
 snapshots. The copy is itself an image. IMAGE may be mounted or served meanwhile.
+The copy of an encrypted image is encrypted, and has the same passphrases.
 
 DEST is a file, or any other kind of IMAGE. An old file is replaced only once the
 new one is complete. A device or a remote disk is written in place.`,
@@ -69,8 +70,12 @@ func (b *backupCommand) run(name, destName string) (err error) {
 	}
 	defer cli.Close(dst, &err)
 
+	data, err := dst.Receiving(&b.image, name, src)
+	if err != nil {
+		return explainBackup(name, destName, dst.Device, err)
+	}
 	show, done := b.progress()
-	err = backup.Copy(ctx, dst.Device, src.Device, backup.Options{Progress: show})
+	err = backup.Copy(ctx, data, src.Device, backup.Options{Progress: show})
 	if done(); err == nil {
 		return dst.Commit()
 	}

@@ -42,7 +42,11 @@ func Call(image *Image, ticket Ticket) (*Client, error) {
 		}
 		return nil, err
 	}
-	if _, err := c.ask(request{Op: opEnter, Ticket: ticket}); err != nil {
+	answer, err := c.ask(request{Op: opEnter, Ticket: ticket, Proof: ticket.prove(callerSide, c.call())})
+	if err == nil {
+		err = ticket.verify(answer.Proof, holderSide, c.call())
+	}
+	if err != nil {
 		_ = c.Close() // the first error says more
 		return nil, err
 	}

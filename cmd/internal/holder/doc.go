@@ -14,6 +14,7 @@
 //     own socket has that address, so nobody can stand between the two.
 //  3. The caller finds the lock, and only then sends its descriptor of the image.
 //  4. The holder does for the caller what that descriptor would allow on an idle image.
+//     If that is encrypted, each side first proves that it has the key.
 //
 // All of this exists only on Linux. Elsewhere no holder is ever found.
 package holder

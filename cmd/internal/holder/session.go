@@ -1,6 +1,7 @@
 package holder
 
 import (
+	"cmp"
 	"fmt"
 	"net"
 	"syscall"
@@ -47,8 +48,10 @@ func (s *session) run() {
 // permit is where the caller's rights are decided.
 func (s *session) permit(req request) error {
 	switch req.Op {
-	case opYield, opEnter:
+	case opYield:
 		return s.Ticket.admit(req.Ticket)
+	case opEnter:
+		return cmp.Or(s.Ticket.admit(req.Ticket), s.Ticket.verify(req.Proof, callerSide, s.call()))
 	case opUsage, opList, opSize, opSnapshot, opInstant, opClose:
 		if s.entered {
 			return nil
@@ -71,7 +74,7 @@ func (s *session) handle(req request) (answer reply, fds []int, err error) {
 			s.Yield()
 		}
 	case opEnter:
-		err = s.enter()
+		answer.Proof, err = s.Ticket.prove(holderSide, s.call()), s.enter()
 	case opUsage:
 		answer.Usage, err = s.Engine.StatFS()
 	case opList:

@@ -46,6 +46,7 @@ const (
 type request struct {
 	Op     op
 	Ticket Ticket `json:",omitzero"`
+	Proof  []byte `json:",omitempty"` // of the Ticket's Key
 	Name   []byte `json:",omitempty"`
 	View   int    `json:",omitzero"`
 	Size   Size   `json:",omitzero"`
@@ -53,6 +54,7 @@ type request struct {
 
 type reply struct {
 	Failure  *failure      `json:",omitzero"`
+	Proof    []byte        `json:",omitempty"`
 	Version  int           `json:",omitzero"`
 	Name     []byte        `json:",omitempty"` // of the holder, or of a view
 	Snapshot *snapshot     `json:",omitzero"`  // a list has one in each reply but its last
@@ -66,6 +68,8 @@ type reply struct {
 // Whatever else opening the idle image would take belongs here, and in admit.
 type Ticket struct {
 	Start int64 // where in the image the volume begins
+
+	Key []byte `json:"-"` // of an encrypted volume, which is proved and not sent
 }
 
 // admit compares a caller's ticket with the holder's own.

@@ -63,10 +63,8 @@ type Device struct {
 	// Choices are the partition and the subpartition that were selected.
 	Choices []Choice
 
-	// Container is nil unless the part is encrypted.
-	Container *luks.Container
+	encryption
 
-	key  luks.Key
 	disk disk.Device // what partition tables count from
 }
 

@@ -3,6 +3,7 @@ package image
 import (
 	"errors"
 	"fmt"
+	"sync"
 
 	"github.com/sirupsen/logrus"
 
@@ -10,6 +11,12 @@ import (
 	"github.com/inodefs/inodefs/disk/layout"
 	"github.com/inodefs/inodefs/disk/luks"
 )
+
+// encryption is what a Device has if it is encrypted.
+type encryption struct {
+	Container *luks.Container // nil if it is not
+	key       luks.Key
+}
 
 // A SealedError reports an encrypted image that was opened with Flags.Sealed.
 type SealedError struct{ Header luks.Info }
@@ -46,21 +53,67 @@ func (f *Flags) decrypt(name string, d *Device) (err error) {
 	case f.Sealed:
 		return &SealedError{d.Container.Info()}
 	}
+	if d.key, err = f.unlock(name, d.Container); err != nil {
+		return err
+	}
+	d.Device, err = d.Container.Open(d.key)
+	return err
+}
+
+// keyring has the volume keys that this process has unlocked. One command may come to its
+// image several times, as that changes hands, and must ask for the passphrase only once.
+var keyring struct {
+	sync.Mutex
+	keys []luks.Key
+}
+
+func (f *Flags) unlock(name string, container *luks.Container) (key luks.Key, err error) {
+	keyring.Lock()
+	defer keyring.Unlock()
+	for _, key := range keyring.keys {
+		if _, err := container.Open(key); !errors.Is(err, luks.ErrWrongKey) {
+			return key, nil
+		}
+	}
 	err = f.Key.Try(name, func(passphrase []byte) (err error) {
-		d.key, err = d.Container.Unlock(passphrase)
+		key, err = container.Unlock(passphrase)
 		return err
 	})
 	if err != nil {
-		return err
+		return nil, err
 	}
-	data, err := d.Container.Open(d.key)
+	if keyring.keys = append(keyring.keys, key); container.Info().OneCopy {
+		logrus.Warnf("%s: %s; 'inodefs check --repair' mends it", name, OneCopy)
+	}
+	return key, nil
+}
+
+// withUnlocked calls use with the chosen part of a file that somebody else may hold. Only
+// what no holder changes can be trusted there: partition tables and an encryption header.
+func (f *Flags) withUnlocked(path string, use func(*Device) error) error {
+	whole, err := openUnlocked(path)
 	if err != nil {
 		return err
 	}
-	if d.Device = data; d.Container.Info().OneCopy {
-		logrus.Warnf("%s: %s; 'inodefs check --repair' mends it", name, OneCopy)
+	defer closeQuietly(whole)
+	part, err := f.selectPart(whole, true)
+	if err != nil {
+		return err
 	}
-	return nil
+	return use(part)
+}
+
+// unlockHeld gets the key of a file that somebody else may hold. The result is closed, and
+// only tells where the volume lies and how it is encrypted.
+func (f *Flags) unlockHeld(path string) (dev *Device, err error) {
+	err = f.withUnlocked(path, func(part *Device) error {
+		dev = part
+		return f.decrypt(path, part)
+	})
+	if err != nil {
+		return nil, Explain(path, err)
+	}
+	return dev, nil
 }
 
 // OneCopy says what luks.Info.OneCopy means.

@@ -29,12 +29,13 @@ type follower struct {
 	image  *holder.Image // bears the mark that the snapshot is in use; nil if there are no marks
 	server *holder.Server
 
-	mu      sync.RWMutex // guards what follows, and is shared throughout a read
-	current *view        // nil between two holders
-	id      uint64       // the snapshot's, once it has been found
-	sb      layout.Superblock
-	closed  bool
-	lost    error // why a read last found no snapshot
+	mu         sync.RWMutex // guards what follows, and is shared throughout a read
+	current    *view        // nil between two holders
+	id         uint64       // the snapshot's, once it has been found
+	sb         layout.Superblock
+	encryption encryption
+	closed     bool
+	lost       error // why a read last found no snapshot
 }
 
 // follow opens the chosen snapshot.
@@ -52,7 +53,7 @@ func (f *Flags) follow(name string, opts fsys.Options) (*Device, error) {
 	if s.server != nil { // the name may come to mean another file, or lie under a mount
 		s.path = fmt.Sprint("/proc/self/fd/", s.image.File().Fd())
 	}
-	return asDevice(s), nil
+	return asDevice(s, s.encryption), nil
 }
 
 // announce marks the snapshot as in use, and takes calls. Without either it can still be read.
@@ -133,7 +134,7 @@ func (s *follower) recognize(found *view) error {
 	case err != nil:
 		return err
 	case s.info.Size == 0:
-		s.id, s.sb, s.info = id, *sb, found.Info()
+		s.id, s.sb, s.info, s.encryption = id, *sb, found.Info(), found.history.encryption
 	case id != s.id || sb.Salt != s.sb.Salt:
 		return fmt.Errorf("snapshot %q has been replaced since it was opened: %w", s.flags.Snapshot, syscall.ESTALE)
 	case sb.Geometry != s.sb.Geometry:

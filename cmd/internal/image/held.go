@@ -24,6 +24,12 @@ func (f *Flags) Hold(name string, opts fsys.Options) (*Volume, error) {
 	own.exclusive = true
 	var summons io.Closer
 	if !opts.ReadOnly && !IsRemote(name) {
+		// Readers must not be kept away while a passphrase is typed.
+		if marked(name, (*holder.Image).AnySnapshotMarked) {
+			if _, err := f.unlockHeld(name); err != nil {
+				return nil, err
+			}
+		}
 		if ticket, err := f.ticket(name); err == nil {
 			summons, _ = holder.Summon(name, ticket) // Open meets the same errors
 		}
@@ -118,10 +124,10 @@ func (d *Device) ticket() holder.Ticket {
 	if n := len(d.Choices); n > 0 {
 		start += d.Choices[n-1].Table.Slots[d.Choices[n-1].Index].Start
 	}
-	return holder.Ticket{Start: start}
+	return holder.Ticket{Start: start, Key: d.key}
 }
 
-// ticket is the same for a file that somebody else may hold.
+// ticket is the same, but for the key, for a file that somebody else may hold.
 func (f *Flags) ticket(path string) (holder.Ticket, error) {
 	image, err := holder.Open(path, false)
 	if err != nil {
@@ -136,8 +142,14 @@ func (f *Flags) ticket(path string) (holder.Ticket, error) {
 	return dev.ticket(), nil
 }
 
+// A called holder comes with what was learned in calling it.
+type called struct {
+	*holder.Client
+	encryption
+}
+
 // call calls the mount or server that holds an image. The result is nil if there is none.
-func (f *Flags) call(name string, write bool) (*holder.Client, error) {
+func (f *Flags) call(name string, write bool) (*called, error) {
 	if !served(name) {
 		return nil, nil
 	}
@@ -146,17 +158,17 @@ func (f *Flags) call(name string, write bool) (*holder.Client, error) {
 		return nil, err
 	}
 	defer closeQuietly(image)
-	ticket, err := f.ticket(name)
+	dev, err := f.unlockHeld(name)
 	if err != nil {
-		return nil, fmt.Errorf("%s: %w", name, err)
+		return nil, err
 	}
-	client, err := holder.Call(image, ticket)
+	client, err := holder.Call(image, dev.ticket())
 	if errors.Is(err, holder.ErrNobody) || errors.Is(err, holder.ErrGone) {
 		return nil, nil
 	} else if err != nil {
 		return nil, fmt.Errorf("%s: %w by %s; %w", name, disk.ErrLocked, f.holder(name), err)
 	}
-	return client, nil
+	return &called{client, dev.encryption}, nil
 }
 
 // marked reports whether an image has some mark. One that cannot be opened has none.
@@ -175,7 +187,7 @@ func marked(name string, has func(*holder.Image) bool) bool {
 func served(name string) bool { return marked(name, (*holder.Image).Served) }
 
 // reach returns a call to an image's holder, or if it has none, runs open instead.
-func (f *Flags) reach(name string, write bool, open func() error) (*holder.Client, error) {
+func (f *Flags) reach(name string, write bool, open func() error) (*called, error) {
 	for again := true; ; again = false {
 		if client, err := f.call(name, write); client != nil || err != nil {
 			return client, err
@@ -188,10 +200,13 @@ func (f *Flags) reach(name string, write bool, open func() error) (*holder.Clien
 }
 
 // OpenOrCall opens an image for writing, or else calls its holder. Just one result is set.
-func (f *Flags) OpenOrCall(name string) (dev *Device, client *holder.Client, err error) {
-	client, err = f.reach(name, true, func() (err error) {
+func (f *Flags) OpenOrCall(name string) (dev *Device, _ *holder.Client, err error) {
+	client, err := f.reach(name, true, func() (err error) {
 		dev, err = f.OpenDevice(name, disk.FileOptions{})
 		return err
 	})
-	return dev, client, err
+	if client == nil {
+		return dev, nil, err
+	}
+	return nil, client.Client, nil
 }

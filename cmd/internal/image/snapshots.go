@@ -53,6 +53,7 @@ type History struct {
 
 	name   string
 	ticket holder.Ticket
+	encryption
 }
 
 // OpenHistory opens an image's history, to make and delete snapshots or only to read.
@@ -69,14 +70,14 @@ func (f *Flags) OpenHistory(name string, opts fsys.Options) (*History, error) {
 	}
 	if client != nil {
 		ticket, _ := f.ticket(name) // the call has just made the same
-		return &History{client, client, name, ticket}, nil
+		return &History{client.Client, client.Client, name, ticket, client.encryption}, nil
 	}
 	engine, ok := vol.Volume.(*fsys.Engine)
 	if !ok {
 		closeQuietly(vol)
 		return nil, fmt.Errorf("%s: a MINIX volume has no snapshots or backups", name)
 	}
-	return &History{engine, vol, name, vol.Device.ticket()}, nil
+	return &History{engine, vol, name, vol.Device.ticket(), vol.Device.encryption}, nil
 }
 
 // DeleteSnapshot also refuses a snapshot whose reader is between two holders.
@@ -102,7 +103,9 @@ type view struct {
 
 func (v view) Close() error { return errors.Join(v.Device.Close(), v.history.Close()) }
 
-func asDevice(dev disk.Device) *Device { return &Device{Device: dev, Whole: dev, disk: dev} }
+func asDevice(dev disk.Device, e encryption) *Device {
+	return &Device{Device: dev, Whole: dev, disk: dev, encryption: e}
+}
 
 // OpenInstant returns the chosen snapshot, or else the volume as it is now, as a
 // read-only device with no snapshots of its own.
@@ -125,7 +128,7 @@ func (h *History) instant() (*Device, error) {
 		closeQuietly(h)
 		return nil, Explain(h.name, err)
 	}
-	return asDevice(view{dev, h}), nil
+	return asDevice(view{dev, h}, h.encryption), nil
 }
 
 // OpenToRead is OpenInstant, but for an idle image with no snapshot chosen. That is
@@ -141,7 +144,7 @@ func (f *Flags) OpenToRead(name string, opts fsys.Options) (dev *Device, err err
 	if client == nil {
 		return dev, err
 	}
-	return (&History{keeper: client, Closer: client, name: name}).instant()
+	return (&History{keeper: client.Client, Closer: client.Client, name: name, encryption: client.encryption}).instant()
 }
 
 // openFor opens the device under a volume.

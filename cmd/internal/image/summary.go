@@ -51,11 +51,11 @@ var regionNames = [...]string{
 
 // Summarize describes an open volume.
 func Summarize(vol fsys.Volume) (Summary, error) {
-	var encryption *luks.Info
+	var header *luks.Info
 	statFS, snapshots := vol.StatFS, []fsys.Snapshot(nil)
 	if opened, ok := vol.(*Volume); ok {
 		if vol = opened.Volume; opened.Device.Container != nil {
-			encryption = new(opened.Device.Container.Info())
+			header = new(opened.Device.Container.Info())
 		}
 		// An instant knows nothing of the snapshots, but its holder does.
 		if k := opened.keeper(); k != nil {
@@ -65,7 +65,7 @@ func Summarize(vol fsys.Volume) (Summary, error) {
 	}
 	usage, err := statFS()
 	s := Summary{
-		Format: "minix", Encryption: encryption, BlockSize: usage.BlockSize,
+		Format: "minix", Encryption: header, BlockSize: usage.BlockSize,
 		Blocks: usage.Blocks, FreeBlocks: usage.FreeBlocks, Inodes: usage.Inodes, FreeInodes: usage.FreeInodes,
 		Snapshots: len(snapshots), SnapshotBlocks: usage.SnapshotBlocks,
 	}

@@ -85,7 +85,7 @@ func (t *Target) vet(force bool) error {
 	if asked == 0 {
 		t.Size = t.flags.volumeSize(has)
 	}
-	if err := t.checkUnused(part, force); err != nil {
+	if t.WasEncrypted, err = checkUnused(part, force); err != nil {
 		return err
 	}
 	var content string

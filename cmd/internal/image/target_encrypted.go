@@ -37,13 +37,13 @@ func (f *Flags) volumeSize(room int64) int64 {
 
 // checkUnused is checkUnclaimed for any part. The claim of an encrypted volume cannot
 // be read without the key, but can be seen to change.
-func (t *Target) checkUnused(dev *Device, force bool) error {
+func checkUnused(dev *Device, force bool) (encrypted bool, _ error) {
 	container, _ := dev.findContainer() // one that cannot be opened has no writer of ours
-	if t.WasEncrypted = container != nil || luks.Marked(dev); !t.WasEncrypted {
-		return checkUnclaimed(dev.Device)
+	if container == nil && !luks.Marked(dev) {
+		return false, checkUnclaimed(dev.Device)
 	}
 	if container == nil || !force {
-		return nil
+		return true, nil
 	}
 	look := func() []byte {
 		start := make([]byte, (1+layout.ClaimBlocks)*layout.BlockSize)
@@ -54,9 +54,9 @@ func (t *Target) checkUnused(dev *Device, force bool) error {
 	}
 	before := look()
 	if time.Sleep(beatWatch); !bytes.Equal(look(), before) {
-		return fmt.Errorf("another program is writing it; unmount it or let that finish: %w", syscall.EBUSY)
+		return true, fmt.Errorf("another program is writing it; unmount it or let that finish: %w", syscall.EBUSY)
 	}
-	return nil
+	return true, nil
 }
 
 // makeVolumeRoom returns the device for a volume of the given size, in a new container
