@@ -87,7 +87,7 @@ var quietly = fsys.Options{ReadOnly: true, Report: func(error) {}}
 
 // placeOf returns the flags on an unfinished command line that lead to its volume.
 func placeOf(cmd *cobra.Command) *image.Flags {
-	var img image.Flags
+	img := image.Flags{Sealed: true} // completing must neither ask for a passphrase nor run a command
 	own := pflag.NewFlagSet("", pflag.ContinueOnError)
 	img.Register(own)
 	img.RegisterSnapshot(own)

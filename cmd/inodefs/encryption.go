@@ -5,10 +5,12 @@ import (
 	"fmt"
 	"io"
 	"math"
+	"os"
 	"strconv"
 	"strings"
 	"time"
 
+	"github.com/spf13/cobra"
 	"github.com/spf13/pflag"
 
 	"github.com/inodefs/inodefs/cmd/internal/cli"
@@ -40,6 +42,14 @@ func (c *costFlags) register(flags *pflag.FlagSet) {
 		return c.Check()
 	})
 }
+
+// keyTakesInput reports whether a command's key leaves nothing of its standard input.
+func keyTakesInput(cmd *cobra.Command) bool {
+	file := cmd.Flags().Lookup("key-file").Value.String()
+	return (file == "-" || file == "/dev/stdin") && !cli.IsTerminal(os.Stdin)
+}
+
+var errInputTaken = cli.Usagef("standard input cannot be both the key and the data; give --key-file a file")
 
 // writeHeader is info for an encrypted image whose key is not known.
 func writeHeader(out io.Writer, h luks.Info, asJSON bool) error {

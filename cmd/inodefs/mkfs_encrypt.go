@@ -30,8 +30,8 @@ func (m *mkfsCommand) vetEncryption() error {
 	key, source := &m.image.Key, &m.encryption.source.Key
 	m.image.Cost = m.encryption.cost.Cost
 	switch {
-	case key.File == "-" && (m.from == "-" || source.File == "-"):
-		return cli.Usagef("--key-file - needs standard input for itself")
+	case keyTakesInput(m.Command) && (m.from == "-" || source.File == "-"):
+		return errInputTaken
 	case source.Flag() != "" && m.from == "":
 		return cli.Usagef("%s needs --from", source.Flag())
 	case m.image.Encrypt:
@@ -62,7 +62,7 @@ func (m *mkfsCommand) warnOfEncryption(name string, target *image.Target) {
 		cli.Report(m.Command, fmt.Errorf("%s is encrypted, and its copy %s is not; --encrypt would encrypt it", m.from, name))
 	case target.WasEncrypted && !m.image.Encrypt:
 		cli.Report(m.Command, fmt.Errorf("%s was encrypted, and its new volume is not; --encrypt would encrypt it", name))
-	case m.image.Encrypt && cli.IsTerminal(m.OutOrStdout()):
+	case m.image.Encrypt && !m.quiet && cli.IsTerminal(m.OutOrStdout()):
 		m.PrintErrln("Without its passphrase or its header, all of it is lost; 'inodefs key --help' says how to save the header.")
 	}
 }

@@ -52,6 +52,11 @@ With no IMAGE, begin with the command create or mount.
 
 func (s *shellCommand) run(args []string) (err error) {
 	s.readOnly = s.readOnly || s.image.Snapshot != ""
+	if s.lines == nil && keyTakesInput(s.Command) {
+		return errInputTaken
+	}
+	// Once the shell has the keyboard, a passphrase would be typed into its command line.
+	s.image.Sealed = len(args) == 0 && s.image.Key.Flag() == ""
 	images := &shellImages{shellCommand: s}
 	if s.Flags().Changed("create") {
 		if err := s.vetCreate(args); err != nil {

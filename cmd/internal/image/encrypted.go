@@ -21,7 +21,9 @@ type encryption struct {
 // A SealedError reports an encrypted image that was opened with Flags.Sealed.
 type SealedError struct{ Header luks.Info }
 
-func (*SealedError) Error() string { return "it is encrypted" }
+func (*SealedError) Error() string {
+	return "it is encrypted; name it on the command line, or give --key-file there"
+}
 
 // findContainer returns nil for a device that is not encrypted. A header's second copy
 // is looked for only where no volume begins.
