@@ -106,3 +106,14 @@ func TestBackupGoesToARemoteDiskAndBack(t *testing.T) {
 		wantContents(t, restored.at("file"), noise(1, mib))
 	})
 }
+
+func TestBackupRefusesItsSourceUnderAnotherAddress(t *testing.T) {
+	file, url := exported(t)
+	wantRefusal(t, try(t, program(t), "backup", "--force", file, url), 1, "under another name")
+	inodefs(t, "check", "--data", file)
+
+	other := newImage(t, "8M")
+	for range 2 { // an earlier backup of the same state is not the source
+		inodefs(t, "backup", "--force", other.path, url)
+	}
+}

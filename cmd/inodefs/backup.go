@@ -70,6 +70,9 @@ func (b *backupCommand) run(name, destName string) (err error) {
 	}
 	defer cli.Close(dst, &err)
 
+	if err := dst.RefuseSource(&b.image, name, src); err != nil {
+		return err
+	}
 	data, err := dst.Receiving(&b.image, name, src)
 	if err != nil {
 		return explainBackup(name, destName, dst.Device, err)

@@ -9,6 +9,7 @@ import (
 	"os/signal"
 	"sync"
 	"syscall"
+	"time"
 )
 
 // Interruptible returns a context that SIGINT or SIGTERM cancels, so that long
@@ -45,6 +46,9 @@ func Interrupted(ctx context.Context, err error, state string) error {
 
 var errInterrupted = errors.New("interrupted")
 
+// signalLag is how long the thread that takes a signal may need to be scheduled.
+const signalLag = 100 * time.Millisecond
+
 // Stream returns a reader of r that fails as soon as ctx ends, even while r gives
 // nothing. Control-C also ends the other programs of a pipeline, so an end of r that
 // comes with a signal is an error too: the stream is not whole.
@@ -59,6 +63,11 @@ func Stream(ctx context.Context, r io.Reader) io.ReadCloser {
 	})
 	go func() {
 		_, err := io.Copy(in, r)
+		select {
+		case <-signals:
+			err = errInterrupted
+		case <-time.After(signalLag):
+		}
 		if stopWatching(); len(signals) > 0 {
 			err = errInterrupted
 		}
