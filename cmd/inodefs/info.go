@@ -75,7 +75,7 @@ func summaryText(s image.Summary) string {
 	line("blocks", "%d for files (%s), %d free (%s)", s.Blocks, space(s.Blocks), s.FreeBlocks, space(s.FreeBlocks))
 	line("inodes", "%d, %d free", s.Inodes, s.FreeInodes)
 	if s.Snapshots > 0 {
-		line("snapshots", "%d, which hold %d blocks (%s)", s.Snapshots, s.SnapshotBlocks, space(s.SnapshotBlocks))
+		line("snapshots", "%d, holding %s (%s)", s.Snapshots, cli.Count(int(s.SnapshotBlocks), "block", "blocks"), space(s.SnapshotBlocks))
 	}
 	if s.Encryption != nil {
 		text.WriteString(headerText(*s.Encryption))
