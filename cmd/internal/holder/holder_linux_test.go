@@ -3,6 +3,7 @@ package holder
 import (
 	"bytes"
 	"errors"
+	"fmt"
 	"math/rand/v2"
 	"net"
 	"os"
@@ -11,6 +12,7 @@ import (
 	"sync"
 	"syscall"
 	"testing"
+	"unsafe"
 
 	"golang.org/x/sys/unix"
 
@@ -290,4 +292,36 @@ func TestAReaderIsToldThatTheHolderHasGone(t *testing.T) {
 	wantError(t, "closing", dev.Close(), ErrGone)
 	_, err = Call(f.open(false), Ticket{})
 	wantError(t, "calling again", err, ErrNobody)
+}
+
+// Whoever got a proof under a caller's name could stand between it and the holder.
+func TestAnAddressThatOnlyLooksLikeACallersGetsNoProof(t *testing.T) {
+	f := newFixture(t)
+	t.Chdir(t.TempDir())
+	caller := fmt.Sprint("@caller", f.address)
+	proof, err := proofFor(caller)
+	must(t, err)
+	for what, bind := range map[string]func(fd int) error{
+		"more after a zero": func(fd int) error { return unix.Bind(fd, &unix.SockaddrUnix{Name: caller + "\x00more"}) },
+		"a file": func(fd int) error {
+			address := unix.RawSockaddrUnix{Family: unix.AF_UNIX}
+			copy(unsafe.Slice((*byte)(unsafe.Pointer(&address.Path)), len(address.Path)), caller)
+			if _, _, errno := unix.Syscall(unix.SYS_BIND, uintptr(fd), uintptr(unsafe.Pointer(&address)), unix.SizeofSockaddrUnix); errno != 0 {
+				return errno
+			}
+			return nil
+		},
+	} {
+		dialer := net.Dialer{Control: func(_, _ string, raw syscall.RawConn) error {
+			return raw.Control(func(fd uintptr) { must(t, bind(int(fd))) })
+		}}
+		conn, err := dialer.Dial("unixpacket", socketName(f.address))
+		must(t, err)
+		_, _, err = (&Client{conn: conn.(*net.UnixConn)}).await()
+		wantError(t, what, err, syscall.EACCES)
+		if _, found := findMark(f.open(false).file, proof, 1); found {
+			t.Errorf("%s: the holder has marked the caller's byte", what)
+		}
+		must(t, conn.Close())
+	}
 }

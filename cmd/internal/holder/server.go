@@ -128,11 +128,11 @@ func (s *Server) greet(conn *net.UnixConn) (access, error) {
 		return noAccess, err
 	}
 	defer s.countUnproven(uid, -1)
-	caller, ok := conn.RemoteAddr().(*net.UnixAddr)
-	if s.countUnproven(uid, +1) > maxUnproven || !ok {
+	caller, err := peerName(conn)
+	if s.countUnproven(uid, +1) > maxUnproven || err != nil {
 		return noAccess, errDenied
 	}
-	proof, err := proofFor(caller.Name)
+	proof, err := proofFor(caller)
 	if err == nil {
 		err = setMark(s.image.file, mark{proof, s.image.writable})
 	}

@@ -1,10 +1,12 @@
 package holder
 
 import (
+	"bytes"
 	"errors"
 	"net"
 	"os"
 	"syscall"
+	"unsafe"
 
 	"golang.org/x/sys/unix"
 )
@@ -79,6 +81,27 @@ func peerUser(conn *net.UnixConn) (uid uint32, _ error) {
 		return err
 	})
 	return uid, err
+}
+
+// peerName returns the caller's address, if no other socket can pass for it. Package net
+// ends an abstract name at its first zero, and takes a file named @NAME for one.
+func peerName(conn *net.UnixConn) (string, error) {
+	var address [unix.SizeofSockaddrUnix]byte
+	size := uint32(len(address))
+	err := control(conn, func(fd int) error {
+		if _, _, errno := unix.Syscall(unix.SYS_GETPEERNAME, uintptr(fd), uintptr(unsafe.Pointer(&address)), uintptr(unsafe.Pointer(&size))); errno != 0 {
+			return os.NewSyscallError("getpeername", errno)
+		}
+		return nil
+	})
+	if err != nil {
+		return "", err
+	}
+	path := address[unsafe.Offsetof(unix.RawSockaddrUnix{}.Path):min(int(size), len(address))]
+	if bytes.LastIndexByte(path, 0) != 0 {
+		return "", errDenied
+	}
+	return "@" + string(path[1:]), nil
 }
 
 func packRights(fds []int) []byte {

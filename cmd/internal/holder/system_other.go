@@ -17,6 +17,7 @@ func accessOf(int, *os.File) access                { return noAccess }
 func listen(string) (*net.UnixListener, error)     { return nil, errors.ErrUnsupported }
 func networkNamespace() (string, error)            { return "", errors.ErrUnsupported }
 func peerUser(*net.UnixConn) (uint32, error)       { return 0, errors.ErrUnsupported }
+func peerName(*net.UnixConn) (string, error)       { return "", errors.ErrUnsupported }
 func packRights([]int) []byte                      { return nil }
 func unpackRights([]byte) []int                    { return nil }
 func closeAll([]int)                               {}
