@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"io/fs"
 	"math"
 	"os"
 	"strconv"
@@ -43,13 +44,33 @@ func (c *costFlags) register(flags *pflag.FlagSet) {
 	})
 }
 
-// keyTakesInput reports whether a command's key leaves nothing of its standard input.
-func keyTakesInput(cmd *cobra.Command) bool {
-	file := cmd.Flags().Lookup("key-file").Value.String()
-	return (file == "-" || file == "/dev/stdin") && !cli.IsTerminal(os.Stdin)
+// keyTakes reports whether a command's key leaves nothing of one of its inputs.
+func keyTakes(cmd *cobra.Command, input string) bool {
+	return oneStream(cmd.Flags().Lookup("key-file").Value.String(), input)
 }
 
-var errInputTaken = cli.Usagef("standard input cannot be both the key and the data; give --key-file a file")
+// oneStream reports whether two names, of which - is standard input, lead to something
+// that can be read only once. A terminal can be read again, and so can a file by its own name.
+func oneStream(a, b string) bool {
+	isInput := func(name string) bool { return name == "-" || name == "/dev/stdin" }
+	if isInput(a) && isInput(b) {
+		return !cli.IsTerminal(os.Stdin)
+	}
+	stream := func(name string) fs.FileInfo {
+		info := hostFile(name)
+		if isInput(name) {
+			info, _ = os.Stdin.Stat() // no information is the same as no other
+		}
+		if info == nil || info.Mode()&(fs.ModeNamedPipe|fs.ModeSocket) != 0 ||
+			info.Mode().IsRegular() && (isInput(name) || descriptorPath.MatchString(name)) {
+			return info
+		}
+		return nil
+	}
+	return os.SameFile(stream(a), stream(b))
+}
+
+var errInputTaken = cli.Usagef("one stream cannot be both the key and the data; give --key-file a file")
 
 // writeHeader is info for an encrypted image whose key is not known.
 func writeHeader(out io.Writer, h luks.Info, asJSON bool) error {

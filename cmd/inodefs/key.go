@@ -58,7 +58,7 @@ func newKeyCommand(verb, short string, run func(*keyCommand, *luks.Container) er
 		Use: verb + " IMAGE", Short: short, Args: cli.Args("IMAGE"),
 		Example: "  inodefs key " + verb + " secret.img",
 		RunE: func(_ *cobra.Command, args []string) error {
-			if k.name = args[0]; k.image.Key.File == "-" && k.replacement.File == "-" {
+			if k.name = args[0]; oneStream(k.image.Key.File, k.replacement.File) {
 				return cli.Usagef("only one of the two keys can come from standard input")
 			}
 			return k.image.WithContainer(k.name, verb == "list", func(c *luks.Container) error { return run(k, c) })

@@ -30,7 +30,7 @@ func (m *mkfsCommand) vetEncryption() error {
 	key, source := &m.image.Key, &m.encryption.source.Key
 	m.image.Cost = m.encryption.cost.Cost
 	switch {
-	case keyTakesInput(m.Command) && (m.from == "-" || source.File == "-"):
+	case oneStream(key.File, m.from), oneStream(key.File, source.File):
 		return errInputTaken
 	case source.Flag() != "" && m.from == "":
 		return cli.Usagef("%s needs --from", source.Flag())

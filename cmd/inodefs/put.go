@@ -45,7 +45,7 @@ folder's contents. A file that is there already is replaced only by a whole copy
 			err = c.across(hostSide, imageSide(fsys.NewFS(vol)), args)
 		case len(sources) > 1:
 			err = cli.Usagef("a stream has no name of its own, so it must be the only source")
-		case (sources[0] == "-" || sources[0] == "/dev/stdin") && keyTakesInput(c.cmd):
+		case keyTakes(c.cmd, sources[0]):
 			err = errInputTaken
 		default:
 			err = c.putStream(fsys.NewFS(adopting{vol, owner.Owner}), sources[0], args[2])

@@ -52,7 +52,7 @@ With no IMAGE, begin with the command create or mount.
 
 func (s *shellCommand) run(args []string) (err error) {
 	s.readOnly = s.readOnly || s.image.Snapshot != ""
-	if s.lines == nil && keyTakesInput(s.Command) {
+	if s.lines == nil && keyTakes(s.Command, "-") {
 		return errInputTaken
 	}
 	// Once the shell has the keyboard, a passphrase would be typed into its command line.
