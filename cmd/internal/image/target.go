@@ -10,6 +10,7 @@ import (
 	"github.com/inodefs/inodefs/cmd/internal/cli"
 	"github.com/inodefs/inodefs/disk"
 	"github.com/inodefs/inodefs/disk/layout"
+	"github.com/inodefs/inodefs/disk/luks"
 	"github.com/inodefs/inodefs/fsys"
 	"github.com/inodefs/inodefs/mkfs"
 )
@@ -188,6 +189,9 @@ func (t *Target) resizeFile(size int64) error {
 	}
 	if err := t.file.Resize(max(end, t.file.Info().Size)); err != nil || !t.ownsFile() {
 		return err
+	}
+	if t.WasEncrypted { // emptying alone would leave the keys in the host's free blocks
+		_ = luks.Erase(t.file) // a host that is full must not stop what makes room
 	}
 	if t.file.NextData(0) < t.file.Info().Size {
 		if err := t.file.Resize(0); err != nil {
