@@ -1,6 +1,7 @@
 package main
 
 import (
+	"bytes"
 	"fmt"
 	"io"
 
@@ -99,6 +100,9 @@ func newKeyChange() *cobra.Command {
 			return err
 		}
 		slot, err := c.ChangeKey(old, replacement, k.cost.Cost)
+		if err == nil && !bytes.Equal(replacement, passphrase.Twin(old)) {
+			k.warnOfTwin(c, old)
+		}
 		return k.say(err, "the old key is removed, and the new one is in slot %d", slot)
 	}).withNewKey()
 }
@@ -106,7 +110,13 @@ func newKeyChange() *cobra.Command {
 func newKeyRemove() *cobra.Command {
 	var slot int
 	k := newKeyCommand("remove", "Remove the passphrase that is given, or another by its slot", func(k *keyCommand, c *luks.Container) error {
-		remove := c.RemoveKey
+		remove := func(given []byte) error {
+			err := c.RemoveKey(given)
+			if err == nil {
+				k.warnOfTwin(c, given)
+			}
+			return err
+		}
 		if k.Flags().Changed("slot") {
 			remove = func(other []byte) error { return c.RemoveSlot(slot, other) }
 		}
@@ -137,6 +147,14 @@ func (k *keyCommand) passphrases(c *luks.Container) (old []byte, key luks.Key, r
 		replacement, err = k.replacement.New(k.name)
 	}
 	return old, key, replacement, err
+}
+
+// warnOfTwin tells of a passphrase that has been removed and yet works, since it is
+// also tried with and without a final newline.
+func (k *keyCommand) warnOfTwin(c *luks.Container, removed []byte) {
+	if _, err := c.Unlock(passphrase.Twin(removed)); err == nil {
+		cli.Report(k.Command, fmt.Errorf("%s: the old passphrase still opens it, through a key that differs only by a final newline; change or remove that one too", k.name))
+	}
 }
 
 // say tells what was done, unless it failed.

@@ -79,17 +79,21 @@ func (s *Source) Try(image string, use func(passphrase []byte) error) error {
 			return err
 		}
 		if err = use(passphrase); errors.Is(err, luks.ErrWrongKey) {
-			other, had := bytes.CutSuffix(passphrase, newline)
-			if !had {
-				other = append(bytes.Clone(passphrase), newline...)
-			}
-			err = use(other)
+			err = use(Twin(passphrase))
 		}
 		if !errors.Is(err, luks.ErrWrongKey) || !s.typed() || try == tries {
 			return err
 		}
 		prompt = "Wrong passphrase; try again: "
 	}
+}
+
+// Twin returns a passphrase with its final newline taken away, or with one added.
+func Twin(passphrase []byte) []byte {
+	if bare, had := bytes.CutSuffix(passphrase, newline); had {
+		return bare
+	}
+	return append(bytes.Clone(passphrase), newline...)
 }
 
 // New returns a passphrase that an image is to get. The user has to type it twice.
