@@ -151,8 +151,8 @@ soak-crashes: ## check STATES crash states, from SEED on
 soak-kills: ## kill a real daemon 200 times under a copy, and 200 times under snapshots
 	INODEFS_KILLS=200 $(GO) test -count=1 -v -timeout 1h -run TestKilledDaemon ./integration
 
-soak-model: ## hold the engine to its model for 8,000 random workloads
-	$(GO) test -count=1 -timeout 0 ./fsys -run AgreesWithTheModel -rapid.checks 2000 -rapid.nofailfile
+soak-model: ## hold the engine to its model for 14,000 random workloads
+	$(GO) test -count=1 -timeout 0 ./fsys/internal/engine -run AgreesWithTheModel -rapid.checks 2000 -rapid.nofailfile
 
 soak-mount: ## hold a mount to a folder of the host for MOUNTTIME in each cache mode, from SEED on
 	$(GO) test -count=1 -v -timeout 0 ./integration -run MountAgreesWithTheHost -twin-time $(MOUNTTIME) -twin-seed $(SEED)
