@@ -80,7 +80,11 @@ func (b *backupCommand) run(name, destName string) (err error) {
 	show, done := b.progress()
 	err = backup.Copy(ctx, data, src.Device, backup.Options{Progress: show})
 	if done(); err == nil {
-		return dst.Commit()
+		err = dst.Commit()
+		if err == nil && dst.WasEncrypted && src.Container == nil {
+			cli.Report(b.Command, fmt.Errorf("%s was encrypted, and this backup is not, since %s is not", destName, name))
+		}
+		return err
 	}
 	// The copy takes a view that has ended for a damaged one.
 	if ended := src.Close(); ended != nil {

@@ -21,10 +21,12 @@ import (
 type Destination struct {
 	disk.Device
 
+	// WasEncrypted says that the copy replaces an encrypted image.
+	WasEncrypted bool
+
 	path, partial string      // both empty for what is written in place
 	old           disk.Device // the file that is to be replaced, or nil
 	mode          fs.FileMode // that of old
-	wasEncrypted  bool
 }
 
 // OpenDestination opens an image, or prepares a new file with at most the permissions
@@ -48,7 +50,7 @@ func (d *Destination) open(name string, perm fs.FileMode, force bool) (err error
 	file, regular := d.old.(*disk.File)
 	regular = regular && file.Regular()
 	var content string
-	if d.wasEncrypted, err = checkUnused(asDevice(d.old, encryption{}), force); err == nil && !force && regular {
+	if d.WasEncrypted, err = checkUnused(asDevice(d.old, encryption{}), force); err == nil && !force && regular {
 		content, err = describeFile(file)
 	} else if err == nil && !force {
 		content, err = describeEnds(d.old, d.old.Info().Size)

@@ -14,7 +14,7 @@ import (
 // Receiving returns the device to which the volume on src, from the image of that name,
 // is to be copied. If that image is encrypted so is the copy, with the same header.
 func (d *Destination) Receiving(f *Flags, name string, src *Device) (data disk.Device, err error) {
-	if src.Container == nil && !d.wasEncrypted {
+	if src.Container == nil && !d.WasEncrypted {
 		return d.Device, nil
 	}
 	sb, err := layout.ReadSuperblock(src)
