@@ -125,7 +125,7 @@ func TestAFullHostDiskIsToldFromAFullImage(t *testing.T) {
 }
 
 func TestPutTellsOfALostCommitAfterAFileThatFailed(t *testing.T) {
-	dir, small := tempDir(t), smallHost(t, "1M")
+	dir, small := tempDir(t), hostThatCannotReserve(t)
 	script(t, dir, `mkdir -p tree/clash; seq 200 | (cd tree; xargs touch)
 		"$1" shell "$2/image" --create 64M -c 'touch clash'
 		cat /dev/zero >"$2/filler" || true`, program(t), small)

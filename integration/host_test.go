@@ -125,14 +125,18 @@ func TestFullHostRefusesWritesAndTakesDeletes(t *testing.T) {
 	}
 }
 
-// The files of ext2 have holes, but cannot be given space ahead.
-func TestFullHostLosesNothingThatWasSynced(t *testing.T) {
+// hostThatCannotReserve returns a small ext2, whose files have holes but cannot be given space ahead.
+func hostThatCannotReserve(t *testing.T) string {
 	needPrograms(t, "mkfs.ext2")
 	node, host := loopDevice(t, 16*mib), tempDir(t)
 	run(t, "mkfs.ext2", "-q", "-b", "4096", node)
 	must(t, unix.Mount(node, host, "ext4", 0, ""))
 	t.Cleanup(func() { must(t, unix.Unmount(host, unix.MNT_DETACH)) })
+	return host
+}
 
+func TestFullHostLosesNothingThatWasSynced(t *testing.T) {
+	host := hostThatCannotReserve(t)
 	img, data, synced, err := fillImage(t, host)
 	if !errors.Is(err, unix.ENOSPC) {
 		t.Fatal(err)
