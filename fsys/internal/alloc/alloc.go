@@ -74,6 +74,8 @@ type Tx struct {
 	// take the same blocks again, for those are what the host has reserved for it.
 	spareGoal layout.Addr
 
+	pins layout.Bitmap // see pinned
+
 	// Snapshots is the run's use of their tree.
 	Snapshots snapshot.Tx
 
@@ -83,7 +85,7 @@ type Tx struct {
 
 // Begin readies tx for a run.
 func (tx *Tx) Begin(space *Space, c *cache.Tx) {
-	*tx = Tx{space: space, sb: space.sb, cache: c, taken: tx.taken[:0], freed: tx.freed[:0], released: tx.released[:0]}
+	*tx = Tx{space: space, sb: space.sb, cache: c, taken: tx.taken[:0], freed: tx.freed[:0], released: tx.released[:0], pins: tx.pins}
 	tx.spareGoal = space.spareGoal
 	tx.Snapshots.Begin(tx.sb, c, tx)
 }

@@ -128,7 +128,7 @@ func (tx *Tx) window(index uint64) (w window, err error) {
 	if w.used, err = tx.Used(index); err != nil {
 		return w, err
 	}
-	pins, err := tx.Snapshots.Pinned(index)
+	pins, err := tx.pinned(index)
 	w.held, w.withheld = [...]layout.Bitmap{s.running[index], s.sealed[index], s.parked[index], pins}, s.withheldIn(w.span)
 	return w, err
 }

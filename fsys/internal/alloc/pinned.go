@@ -17,10 +17,19 @@ func (tx *Tx) TakeSpare() (layout.Addr, error) {
 
 func (tx *Tx) Unpinned(run layout.Run) { tx.released = append(tx.released, run) }
 
+// pinned returns the pins of one block of the bitmap, which last until the next call.
+// Each write asks several times, so their memory is kept from run to run.
+func (tx *Tx) pinned(index uint64) (layout.Bitmap, error) {
+	return tx.Snapshots.PinnedIn(index, func() layout.Bitmap {
+		tx.pins = append(tx.pins[:0], make(layout.Bitmap, layout.BodySize)...)
+		return tx.pins
+	})
+}
+
 // release divides freed blocks, all in one block of the bitmap, into those that a
 // snapshot keeps and those that can be used again.
 func (tx *Tx) release(run layout.Run) error {
-	pins, err := tx.Snapshots.Pinned(uint64(run.Start / layout.BitsPerBlock))
+	pins, err := tx.pinned(uint64(run.Start / layout.BitsPerBlock))
 	if pins == nil || err != nil {
 		tx.released = append(tx.released, run)
 		return err

@@ -14,15 +14,18 @@ func newBitmap() layout.Bitmap { return make(layout.Bitmap, layout.BodySize) }
 
 // Pinned returns the pins of the blocks that one block of the block bitmap covers,
 // or nil if there are none.
-func (tx *Tx) Pinned(index uint64) (layout.Bitmap, error) {
+func (tx *Tx) Pinned(index uint64) (layout.Bitmap, error) { return tx.PinnedIn(index, newBitmap) }
+
+// PinnedIn is Pinned, in a cleared bitmap that it gets from blank if it needs one.
+func (tx *Tx) PinnedIn(index uint64, blank func() layout.Bitmap) (layout.Bitmap, error) {
 	if !tx.Exists() && tx.taken == nil {
 		return nil, nil
 	}
-	pins, err := tx.stored(index)
+	pins, err := tx.stored(index, blank)
 	for _, addr := range tx.taken {
 		if uint64(addr/layout.BitsPerBlock) == index {
 			if pins == nil {
-				pins = newBitmap()
+				pins = blank()
 			}
 			pins.Set(int(addr%layout.BitsPerBlock), 1)
 		}
@@ -44,11 +47,11 @@ func (tx *Tx) WithPins(index uint64, used layout.Bitmap) (layout.Bitmap, error) 
 }
 
 // stored is Pinned without the blocks that await Finish.
-func (tx *Tx) stored(index uint64) (pins layout.Bitmap, err error) {
+func (tx *Tx) stored(index uint64, blank func() layout.Bitmap) (pins layout.Bitmap, err error) {
 	start := layout.Addr(index * layout.BitsPerBlock)
 	err = tx.scan(layout.Keys{First: layout.PinKey(start), Limit: layout.PinKey(start + layout.BitsPerBlock)}, func(it layout.Item) bool {
 		if pins == nil {
-			pins = newBitmap()
+			pins = blank()
 		}
 		first, bits := it.Pins()
 		copy(pins[(first-start)/8:], bits)
@@ -60,7 +63,7 @@ func (tx *Tx) stored(index uint64) (pins layout.Bitmap, err error) {
 // pin sets or clears the pins of some blocks that one block of the bitmap covers.
 // Clearing takes no block.
 func (tx *Tx) pin(index uint64, blocks layout.Bitmap, set bool) error {
-	pins, err := tx.stored(index)
+	pins, err := tx.stored(index, newBitmap)
 	if pins == nil {
 		pins = newBitmap()
 	}
